@@ -1,0 +1,159 @@
+package trace
+
+import (
+	"iter"
+	"path"
+	"strings"
+)
+
+// An Origin says whose code a frame is.
+type Origin uint8
+
+// The origins.
+const (
+	// OriginUser is the program and its dependencies, and any test file.
+	OriginUser Origin = iota
+	// OriginStd is the standard library.
+	OriginStd
+	// OriginPlumbing is what carries an operation out: the runtime, package
+	// sync and syncscope. Reports leave it out.
+	OriginPlumbing
+)
+
+// A Frame is one call.
+type Frame struct {
+	Function string // with its package's import path
+	File     string
+	Line     int
+	Origin   Origin
+}
+
+// ShortFunction returns the function's name with only the last element of its
+// import path, as in "bank.(*Audit).Append".
+func (f Frame) ShortFunction() string {
+	name, _, _ := strings.Cut(f.Function, "[")
+	return f.Function[strings.LastIndexByte(name, '/')+1:]
+}
+
+// A Stack is a call and the calls that led to it. Equal stacks of one Trace
+// are one pointer. The nil Stack is empty, and its methods work.
+type Stack struct {
+	Frame
+	Caller *Stack
+	site   *Stack
+}
+
+// Site returns the part of s that starts at its innermost frame of the user's.
+// Failing that it starts at the innermost frame that is not plumbing, or else
+// it is s.
+func (s *Stack) Site() *Stack {
+	if s == nil {
+		return nil
+	}
+	return s.site
+}
+
+// Frames yields the frames from the innermost outwards.
+func (s *Stack) Frames() iter.Seq[Frame] {
+	return func(yield func(Frame) bool) {
+		for at := s; at != nil && yield(at.Frame); at = at.Caller {
+		}
+	}
+}
+
+// A StackSet makes stacks, one pointer for each distinct one. The zero value
+// is ready to use.
+type StackSet struct {
+	stacks map[stackKey]*Stack
+}
+
+type stackKey struct {
+	caller *Stack
+	frame  Frame
+}
+
+// Push returns the stack of frame called from caller.
+func (set *StackSet) Push(caller *Stack, frame Frame) *Stack {
+	key := stackKey{caller, frame}
+	if s := set.stacks[key]; s != nil {
+		return s
+	}
+	s := &Stack{Frame: frame, Caller: caller}
+	s.site = s
+	if caller != nil && caller.site.Origin < frame.Origin {
+		s.site = caller.site
+	}
+	if set.stacks == nil {
+		set.stacks = map[stackKey]*Stack{}
+	}
+	set.stacks[key] = s
+	return s
+}
+
+const ownModule = "github.com/syncscope/syncscope/"
+
+var (
+	plumbingPrefixes = []string{
+		"runtime.", "runtime/internal/", "internal/runtime/", "sync.", "internal/sync.", "internal/syncscope/",
+		"time.Sleep", "reflect.chan", "reflect.rselect",
+	}
+	ownPrefixes = []string{"synch.", "synch/", "internal/", "trace.", "export/"}
+	// stdRoots tells the standard library from a module in a -trimpath build.
+	stdRoots = strings.Fields(`archive bufio bytes cmp compress container context crypto database debug embed encoding
+		errors expvar flag fmt go hash html image index internal io iter log maps math mime net os path plugin reflect
+		regexp runtime slices sort strconv strings structs sync syscall testing text time unicode unique uuid vendor weak`)
+)
+
+// originOf classifies a recorded frame. root is the GOROOT that the program
+// was built with, or empty after -trimpath.
+func originOf(function, file, root string) Origin {
+	if strings.HasSuffix(file, "_test.go") {
+		return OriginUser
+	}
+	if own, ok := strings.CutPrefix(function, ownModule); ok && hasAnyPrefix(own, ownPrefixes) {
+		return OriginPlumbing
+	}
+	switch {
+	case path.Base(file) == "_testmain.go":
+		return OriginPlumbing
+	case !inStd(file, root):
+		return OriginUser
+	case hasAnyPrefix(function, plumbingPrefixes):
+		return OriginPlumbing
+	}
+	return OriginStd
+}
+
+func inStd(file, root string) bool {
+	if root != "" {
+		return strings.HasPrefix(file, root+"/src/")
+	}
+	first, _, _ := strings.Cut(file, "/")
+	for _, name := range stdRoots {
+		if name == first {
+			return true
+		}
+	}
+	return false
+}
+
+func hasAnyPrefix(s string, prefixes []string) bool {
+	for _, prefix := range prefixes {
+		if strings.HasPrefix(s, prefix) {
+			return true
+		}
+	}
+	return false
+}
+
+// cutWrapper returns the function around a go or defer statement, given the
+// name of the wrapper that the compiler made for that statement.
+func cutWrapper(function string) (string, bool) {
+	name := strings.TrimRight(function, "0123456789")
+	for _, suffix := range []string{".gowrap", ".deferwrap"} {
+		if outer, ok := strings.CutSuffix(name, suffix); ok {
+			return outer, true
+		}
+	}
+	return function, false
+}

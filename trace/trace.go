@@ -1,0 +1,124 @@
+// Package trace defines what syncscope records, reads and writes trace files,
+// and starts and stops recordings.
+//
+// A trace holds its own symbols, so it can be read on any machine, without
+// the program or its source.
+package trace
+
+import (
+	"io"
+	"time"
+
+	"github.com/syncscope/syncscope/internal/wire"
+)
+
+// Ext is the ending of a trace file's name.
+const Ext = ".synctrace"
+
+// A Mode is the way in which a trace was recorded.
+type Mode string
+
+// The modes.
+const (
+	// Instrumented traces hold every sync type, channel, go statement and timer.
+	Instrumented Mode = wire.ModeInstrumented
+	// DropIn traces hold only the types of package synch.
+	DropIn Mode = wire.ModeDropIn
+)
+
+// Info describes a recording.
+type Info struct {
+	Program   string
+	Package   string // import path of the package tested or run, if known
+	PID       int
+	GoVersion string
+	GOROOT    string
+	Mode      Mode
+	Start     time.Time
+
+	// MissingStart says that earlier events are not in the trace, as in a flight
+	// recording: locks may be held, and goroutines blocked, from before it.
+	MissingStart bool
+	// MissingEnd says that the program went on after the last event, so the
+	// state at the end of the trace proves nothing.
+	MissingEnd bool
+	// AllAsleep says that the runtime ended the program because no goroutine
+	// could ever run again.
+	AllAsleep bool
+	// Notices tell the user why the trace is incomplete.
+	Notices []string
+	// Names keeps what the source calls objects, for machines without it.
+	Names map[string]string
+}
+
+// A Trace is a recording that can be read any number of times, by several
+// goroutines at once.
+type Trace struct {
+	Info   Info
+	open   func() eventSource
+	closer io.Closer
+}
+
+// An eventSource fills in all of the next event but its Index, or returns io.EOF.
+type eventSource interface {
+	next(*Event) error
+}
+
+// New returns a trace of the given events, which must be in order.
+func New(info Info, events []Event) *Trace {
+	return &Trace{Info: info, open: func() eventSource { return &sliceSource{events} }}
+}
+
+// Close releases the trace's file, if it has one.
+func (t *Trace) Close() error {
+	if t.closer == nil {
+		return nil
+	}
+	return t.closer.Close()
+}
+
+// Reader returns a reader at the trace's first event.
+func (t *Trace) Reader() *Reader { return &Reader{source: t.open()} }
+
+// Each calls visit for every event in order, until visit returns false. The
+// event is valid only during the call.
+func (t *Trace) Each(visit func(*Event) bool) error {
+	for r := t.Reader(); ; {
+		e, err := r.Next()
+		if err == io.EOF {
+			return nil
+		}
+		if err != nil || !visit(e) {
+			return err
+		}
+	}
+}
+
+// A Reader streams a trace's events. Its memory follows the number of live
+// objects, not of events.
+type Reader struct {
+	source eventSource
+	event  Event
+	count  int64
+}
+
+// Next returns the next event, which is valid until the next call; its Object
+// and Stack stay valid. After the last event it returns io.EOF.
+func (r *Reader) Next() (*Event, error) {
+	if err := r.source.next(&r.event); err != nil {
+		return nil, err
+	}
+	r.event.Index = r.count
+	r.count++
+	return &r.event, nil
+}
+
+type sliceSource struct{ rest []Event }
+
+func (s *sliceSource) next(e *Event) error {
+	if len(s.rest) == 0 {
+		return io.EOF
+	}
+	*e, s.rest = s.rest[0], s.rest[1:]
+	return nil
+}
