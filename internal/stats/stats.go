@@ -1,0 +1,218 @@
+// Package stats makes the contention table: how often and how long goroutines
+// waited for each synchronizer and held it, grouped by its name in the source.
+//
+// A wait lasts from its request to the event that ends it, and a hold from its
+// acquire to its release. Either lasts to the end of the trace if nothing ends it.
+package stats
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/source"
+	"github.com/syncscope/syncscope/trace"
+)
+
+// A Row describes the objects that share a name and a kind.
+type Row struct {
+	Name string
+	Kind trace.Kind
+	// Std says that only the standard library's code operates on them.
+	Std bool
+	// Waits counts a select once, for the channel that ended it.
+	Waits Durations
+	// Holds is empty but for locks, since permits have no holder.
+	Holds Durations
+	// Overtakes counts the acquisitions that passed an earlier waiter.
+	Overtakes int64
+}
+
+// A Table has the longest total wait first.
+type Table []*Row
+
+// Of returns the table of a trace.
+func Of(t *trace.Trace) (Table, error) {
+	c := NewCollector(&t.Info)
+	state, err := replay.Run(t, func(_ *replay.State, step *replay.Step) bool {
+		c.Step(step)
+		return true
+	})
+	if err != nil {
+		return nil, err
+	}
+	return c.Finish(state), nil
+}
+
+// Merge returns the sum of tables.
+func Merge(tables ...Table) Table {
+	sums := rowSet{}
+	for _, row := range slices.Concat(tables...) {
+		sum := sums.get(row.Name, row.Kind)
+		sum.Std = sum.Std && row.Std
+		sum.Waits.merge(&row.Waits)
+		sum.Holds.merge(&row.Holds)
+		sum.Overtakes += row.Overtakes
+	}
+	return sums.table()
+}
+
+type rowKey struct {
+	name string
+	kind trace.Kind
+}
+
+type rowSet map[rowKey]*Row
+
+func (set rowSet) get(name string, kind trace.Kind) *Row {
+	key := rowKey{name, kind}
+	if set[key] == nil {
+		set[key] = &Row{Name: name, Kind: kind, Std: true}
+	}
+	return set[key]
+}
+
+// table leaves out what was never waited for or held.
+func (set rowSet) table() Table {
+	var table Table
+	for _, row := range set {
+		if row.Waits.Count+row.Holds.Count > 0 {
+			table = append(table, row)
+		}
+	}
+	slices.SortFunc(table, func(a, b *Row) int {
+		return cmp.Or(cmp.Compare(b.Waits.Total, a.Waits.Total), cmp.Compare(b.Holds.Total, a.Holds.Total),
+			cmp.Compare(a.Name, b.Name), cmp.Compare(a.Kind, b.Kind))
+	})
+	return table
+}
+
+// A Collector makes a table from the steps of a replay that its caller runs.
+type Collector struct {
+	names    *source.Namer
+	subject  string // prefix of the functions of the package that was tested
+	rows     rowSet
+	byOrigin map[origin]*Row
+	// departed are the goroutines that ended while holding a lock.
+	departed []*replay.Goroutine
+}
+
+// An origin is all that an object's name depends on. Naming reads the source,
+// so it is done once for each.
+type origin struct {
+	stack *trace.Stack
+	name  string
+	id    trace.ObjectID // only when there is nothing else to go by
+	kind  trace.Kind
+}
+
+// NewCollector returns a collector for the trace that info describes.
+func NewCollector(info *trace.Info) *Collector {
+	return &Collector{names: source.NewNamer(info), subject: info.Package + ".", rows: rowSet{}, byOrigin: map[origin]*Row{}}
+}
+
+// Row returns the row of o, which is operated on at use.
+func (c *Collector) Row(o *trace.Object, use *trace.Stack) *Row {
+	key := origin{stack: o.Stack, name: o.Name, kind: o.Kind}
+	if o.Stack == nil && o.Name == "" {
+		key.id = o.ID
+	}
+	row := c.byOrigin[key]
+	if row == nil {
+		row = c.rows.get(c.names.Name(o, use), o.Kind)
+		row.Std = row.Std && o.Name == ""
+		c.byOrigin[key] = row
+	}
+	if row.Std && use != nil {
+		row.Std = c.InStd(use)
+	}
+	return row
+}
+
+// InStd reports whether the operation at stack is the standard library's own
+// doing. A standard package that is itself under test counts as the user's.
+func (c *Collector) InStd(stack *trace.Stack) bool {
+	for ; stack != nil; stack = stack.Caller {
+		if stack.Origin != trace.OriginPlumbing {
+			return stack.Origin == trace.OriginStd && !strings.HasPrefix(stack.Function, c.subject)
+		}
+	}
+	return true
+}
+
+// Step takes in one event.
+func (c *Collector) Step(step *replay.Step) {
+	var row *Row
+	if step.Target != nil && step.Op != trace.OpNew && step.Op != trace.OpFree {
+		row = c.Row(step.Object, step.Stack)
+	}
+	if w := step.Ended; w != nil {
+		c.addWait(w, step.Target, step.Time)
+	}
+	switch {
+	case step.Released.Object != nil:
+		row.Holds.add(step.Time - step.Released.Since.Time)
+	case Overtaken(step) != nil:
+		row.Overtakes++
+	case step.Op == trace.OpEnd && len(step.Goroutine.Held) > 0:
+		c.departed = append(c.departed, step.Goroutine)
+	}
+}
+
+// Finish adds the waits and holds that never ended, and returns the table.
+func (c *Collector) Finish(state *replay.State) Table {
+	for _, g := range append(state.Goroutines(), c.departed...) {
+		if g.Wait != nil {
+			c.addWait(g.Wait, nil, state.Now)
+		}
+		for _, h := range g.Held {
+			c.Row(h.Object.Object, nil).Holds.add(state.Now - h.Since.Time)
+		}
+	}
+	for _, w := range state.Requests() {
+		c.addWait(w, nil, state.Now)
+	}
+	return c.rows.table()
+}
+
+func (c *Collector) addWait(w *replay.Wait, endedOn *replay.Object, end time.Duration) {
+	var row *Row
+	if o := cmp.Or(w.Object, endedOn); o != nil {
+		row = c.Row(o.Object, w.Since.Stack)
+	} else {
+		name := "a nil channel"
+		if w.Since.Flags.Has(trace.Select) {
+			name = "a select that never ended"
+		}
+		row = c.rows.get(name, trace.KindChan)
+		row.Std = row.Std && c.InStd(w.Since.Stack)
+	}
+	row.Waits.add(end - w.Since.Time)
+}
+
+// readersLooked bounds the search for a writer behind waiting readers.
+const readersLooked = 64
+
+// Overtaken returns the oldest wait that step, an acquisition, has passed, or
+// nil. Readers do not overtake readers.
+func Overtaken(step *replay.Step) *replay.Wait {
+	if step.Op != trace.OpAcquire || step.Target == nil || step.Target.Waiters.Len() == 0 {
+		return nil
+	}
+	arrived := step.Index
+	if step.Ended != nil {
+		arrived = step.Ended.Since.Index
+	}
+	looked := 0
+	for w := range step.Target.Waiters.All() {
+		if looked++; w.Since.Index > arrived || looked > readersLooked {
+			break
+		}
+		if !step.Flags.Has(trace.Read) || !w.Since.Flags.Has(trace.Read) {
+			return w
+		}
+	}
+	return nil
+}
