@@ -13,7 +13,7 @@ import (
 )
 
 // Ext is the ending of a trace file's name.
-const Ext = ".synctrace"
+const Ext = wire.Ext
 
 // A Mode is the way in which a trace was recorded.
 type Mode string

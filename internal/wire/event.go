@@ -28,6 +28,8 @@ type Extra struct {
 
 // Declaration packs what an OpNew event says of its object. Text is the
 // object's type, a NUL and its name, or empty.
+//
+//go:norace
 func Declaration(kind, order, traits uint8, capacity, initial int64, text string) Extra {
 	return Extra{Ref: uint64(kind) | uint64(order)<<8 | uint64(traits)<<16, Arg: capacity, Rank: initial, Text: text}
 }

@@ -142,7 +142,11 @@ func PutString(b []byte, n int, s string) int {
 }
 
 // Zigzag maps small numbers of either sign to small unsigned ones.
+//
+//go:norace
 func Zigzag(v int64) uint64 { return uint64(v<<1) ^ uint64(v>>63) }
 
 // Unzigzag undoes Zigzag.
+//
+//go:norace
 func Unzigzag(v uint64) int64 { return int64(v>>1) ^ -int64(v&1) }

@@ -1,0 +1,104 @@
+package recorder
+
+import (
+	"runtime"
+	"sync"
+	"sync/atomic"
+	"unsafe"
+
+	"github.com/syncscope/syncscope/internal/wire"
+)
+
+// The dropin files are what this package needs of an ordinary build.
+
+// slotsTravel says that copying an object copies its slot.
+const slotsTravel = true
+
+type aligned64 = atomic.Uint64
+
+//go:norace
+func host() *hostFuncs { return (*hostFuncs)(bridge) }
+
+//go:norace
+func hostInfo() []string {
+	root := buildRoot()
+	return []string{wire.InfoMode, wire.ModeDropIn, wire.InfoGo, runtime.Version(), wire.InfoGOROOT, root, wire.InfoBuildRoot, root}
+}
+
+//go:norace
+func allocate[T any](n int) []T { return make([]T, n) }
+
+// relax does nothing, but is a call, so the lock word is read again.
+//
+//go:norace
+//go:noinline
+func relax() {}
+
+//go:norace
+func occupy(uintptr) {}
+
+//go:norace
+func steer(byte) {}
+
+//go:norace
+func callers(pcs *[maxDepth]uintptr) int { return runtime.Callers(2, pcs[:]) }
+
+// framesAt fills in the calls that a return address stands for, innermost first.
+//
+//go:norace
+func framesAt(pc uintptr, out *[maxInlined]frame) int {
+	// Inlined callers are expanded only for an address that is not the last.
+	frames := runtime.CallersFrames([]uintptr{pc, 1})
+	n := 0
+	for more := true; more && n < len(out); n++ {
+		var f runtime.Frame
+		f, more = frames.Next()
+		out[n] = frame{f.Function, f.File, f.Line}
+		more = more && physicalStacks
+	}
+	return n
+}
+
+// Begin starts recording a call on t, an object of the given kind.
+//
+//go:norace
+func (t *Tagged[T]) Begin(kind uint8) Call {
+	g := introduce()
+	return Call{g, identify(t.slot(), uintptr(unsafe.Pointer(t)), kind), Stack()}
+}
+
+// BeginBare is Begin without a stack, which would double the cost of an unlock.
+//
+//go:norace
+func (t *Tagged[T]) BeginBare(kind uint8) Call {
+	g := introduce()
+	return Call{g, identify(t.slot(), uintptr(unsafe.Pointer(t)), kind), 0}
+}
+
+// HasReaders reports whether rw may be read-locked. It peeks, since a TryLock
+// would disturb other goroutines.
+//
+//go:norace
+func HasReaders(rw *sync.RWMutex) bool {
+	const writerBias = -1 << 30
+	count := *readerCount(rw)
+	return !peekWorks || count != 0 && count != writerBias
+}
+
+//go:norace
+func readerCount(rw *sync.RWMutex) *int32 {
+	return (*int32)(unsafe.Add(unsafe.Pointer(rw), unsafe.Sizeof(*rw)-8))
+}
+
+var peekWorks = tryPeek()
+
+//go:norace
+func tryPeek() bool {
+	Mute()
+	defer Unmute()
+	var rw sync.RWMutex
+	rw.RLock()
+	held := *readerCount(&rw)
+	rw.RUnlock()
+	return held == 1 && *readerCount(&rw) == 0
+}

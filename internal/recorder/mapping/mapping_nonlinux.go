@@ -1,0 +1,5 @@
+//go:build !linux
+
+package mapping
+
+var evict func([]byte)

@@ -1,0 +1,5 @@
+//go:build unix && !linux
+
+package mapping
+
+func moveAside(fd int) int { return fd }

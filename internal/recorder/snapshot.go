@@ -1,0 +1,112 @@
+package recorder
+
+import "github.com/syncscope/syncscope/internal/wire"
+
+// A Position is how far a reader of snapshots has come. The zero value is the start.
+type Position = struct {
+	Stamp   uint64
+	Symbols int
+}
+
+// Snapshot returns, as the bytes of a trace file, the symbols and the events
+// that the recording has gained since a position, and the position after them.
+// The file's HeadFrom is past from.Stamp if some of those events are gone. It
+// returns nil if there is no recording.
+//
+//go:norace
+func Snapshot(from Position) ([]byte, Position) {
+	if h := host(); h != nil {
+		return h.Snapshot(from)
+	}
+	until := now()
+	// An event stamped before until may still be on its way into its chunk.
+	for i := range procs {
+		for seen := procs[i].Stamp; procs[i].busy && procs[i].Stamp == seen; {
+			yield()
+		}
+	}
+	// Room is made before taking the lock, under which nothing may allocate.
+	var out []byte
+	for {
+		lock()
+		if session.used < wire.HeadSize {
+			unlock()
+			return nil, from
+		}
+		size := session.snapshot(nil, from, until)
+		if size <= len(out) {
+			session.snapshot(out, from, until)
+			next := Position{until, symbols.size}
+			unlock()
+			return out[:size], next
+		}
+		unlock()
+		out = make([]byte, size+size/8+4*chunkSize)
+	}
+}
+
+// snapshot fills out, unless it is nil, and returns the size needed.
+//
+//go:norace
+func (r *recording) snapshot(out []byte, from Position, until uint64) int {
+	n := wire.HeadSize
+	skip := from.Symbols
+	for _, block := range symbols.blocks[:symbols.filled] {
+		if skip < len(block) {
+			size := wire.ChunkHead + len(block) - skip
+			if out != nil {
+				wire.PutChunkHead(out[n:n+size], wire.ChunkSymbols, 0, 0)
+				putBytes(out[n+wire.ChunkHead:], block[skip:])
+			}
+			n += size
+		}
+		skip = max(skip-len(block), 0)
+	}
+	for at := wire.HeadSize; at < r.used; {
+		chunk := r.mem[at : at+int(get64(r.mem[at:])>>32)]
+		if part := r.needed(chunk, at, from.Stamp); part != nil {
+			if out != nil {
+				putBytes(out[n:], part)
+				wire.Put32(out[n+wire.ChunkSize:], uint32(len(part)))
+			}
+			n += len(part)
+		}
+		at += len(chunk)
+	}
+	if out != nil {
+		putBytes(out, r.mem[:wire.HeadSize])
+		wire.Put64(out[wire.HeadUsed:], uint64(n))
+		wire.Put64(out[wire.HeadFrom:], max(get64(out[wire.HeadFrom:]), from.Stamp))
+		if on {
+			wire.Put64(out[wire.HeadUntil:], until)
+		}
+	}
+	return n
+}
+
+// needed returns the part of a chunk that belongs in a snapshot, or nil.
+//
+//go:norace
+func (r *recording) needed(chunk []byte, offset int, since uint64) []byte {
+	switch chunk[wire.ChunkKind] {
+	case wire.ChunkInfo:
+		return chunk
+	case wire.ChunkSymbols:
+		return nil
+	}
+	if p := &procs[int(chunk[wire.ChunkStream])|int(chunk[wire.ChunkStream+1])<<8]; p.offset == offset {
+		return chunk[:p.Len] // what lies beyond may be half written
+	}
+	if get64(chunk[chunkSize-8:]) < since {
+		return nil
+	}
+	return chunk
+}
+
+//go:norace
+func get64(b []byte) (v uint64) {
+	for i := 7; i >= 0; i-- {
+		v = v<<8 | uint64(b[i])
+	}
+	return v
+}

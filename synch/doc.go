@@ -1,0 +1,40 @@
+// Package synch is a drop-in for package sync that syncscope can watch under
+// the plain go command. Changing the import is the only edit:
+//
+//	import sync "github.com/syncscope/syncscope/synch"
+//
+// Its types wrap sync's own, so their zero values, fatal errors and memory
+// ordering are sync's, and go vet, the race detector and testing/synctest treat
+// them alike. Each is a word or two larger.
+//
+// Nothing is recorded unless SYNCSCOPE_OUT names a folder, or a call starts a
+// recording: synchtest.Check in a test, or trace.Start anywhere.
+package synch
+
+import (
+	"fmt"
+	"os"
+	"sync"
+
+	"github.com/syncscope/syncscope/internal/recorder"
+	"github.com/syncscope/syncscope/internal/recorder/autostart"
+)
+
+type (
+	// A Locker is a [sync.Locker].
+	Locker = sync.Locker
+	// A Map is a [sync.Map]. It is not recorded.
+	Map = sync.Map
+	// A Pool is a [sync.Pool]. It is not recorded.
+	Pool = sync.Pool
+)
+
+func init() {
+	if recorder.Hosted() || len(os.Args) == 0 {
+		return
+	}
+	err := autostart.FromEnvironment(os.Args[0], func(dir string) error { return os.MkdirAll(dir, 0o777) })
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "syncscope: not recording:", err)
+	}
+}
