@@ -3,22 +3,40 @@
 package source
 
 import (
+	"cmp"
 	"fmt"
+	"maps"
 	"path"
+	"slices"
+	"strings"
 
 	"github.com/syncscope/syncscope/trace"
 )
 
 // A Namer names objects as the source does. It is not safe for concurrent use.
 type Namer struct {
-	info *trace.Info
+	info     *trace.Info
+	files    Files
+	operands map[operandKey][]name
+	// known has a name for each place where objects are made, and one for each
+	// object whose name that place does not settle.
+	known map[string]string
+}
+
+type operandKey struct {
+	stack    *trace.Stack
+	kind     trace.Kind
+	capacity int64
 }
 
 // NewNamer returns a namer for the objects of one trace.
-func NewNamer(info *trace.Info) *Namer { return &Namer{info: info} }
+func NewNamer(info *trace.Info) *Namer {
+	return &Namer{info: info, files: Files{goroot: info.GOROOT}, operands: map[operandKey][]name{}, known: map[string]string{}}
+}
 
 // Name returns the name of o, such as "Ledger.mu". It looks at the given uses
-// of o, which may be nil, and at where o was made.
+// of o, which may be nil, and at where o was made. Once the source has given
+// an object a name, it keeps it.
 func (n *Namer) Name(o *trace.Object, uses ...*trace.Stack) string {
 	if o == nil {
 		return "a nil channel"
@@ -26,13 +44,108 @@ func (n *Namer) Name(o *trace.Object, uses ...*trace.Stack) string {
 	if o.Name != "" {
 		return o.Name
 	}
-	for _, use := range append([]*trace.Stack{o.Stack}, uses...) {
-		if site := use.Site(); site != nil {
-			return fmt.Sprintf("the %v at %s:%d", o.Kind, path.Base(site.File), site.Line)
-		}
+	stacks := slices.DeleteFunc(append([]*trace.Stack{o.Stack}, uses...), func(s *trace.Stack) bool { return s == nil })
+	own := fmt.Sprintf("#%d", o.ID)
+	if text := cmp.Or(n.info.Names[own], n.known[own]); text != "" {
+		return text
 	}
-	return fmt.Sprintf("%v %d", o.Kind, o.ID)
+	if len(stacks) == 0 {
+		return fmt.Sprintf("%s %d", noun(o), o.ID)
+	}
+	place := placeKey(o.Kind, stacks[0])
+	// What was stored with the trace is right even if the source has changed.
+	if text := n.info.Names[place]; text != "" {
+		return text
+	}
+	best, settled := n.fromSource(o, stacks)
+	if best.rank == unnamed {
+		site := stacks[0].Site()
+		if site.Function == "" {
+			return fmt.Sprintf("the %s at %s:%d", noun(o), path.Base(site.File), site.Line)
+		}
+		return fmt.Sprintf("the %s in %s at %s:%d", noun(o), site.ShortFunction(), path.Base(site.File), site.Line)
+	}
+	if settled && n.known[place] == "" {
+		n.known[place] = best.text
+	}
+	if !settled || n.known[place] != best.text {
+		n.known[own] = best.text
+	}
+	return best.text
 }
 
+// fromSource also reports whether the name follows from o.Stack alone.
+func (n *Namer) fromSource(o *trace.Object, stacks []*trace.Stack) (best name, settled bool) {
+	var several []name
+	for _, stack := range stacks {
+		key := operandKey{stack, o.Kind, o.Capacity}
+		found, ok := n.operands[key]
+		if !ok {
+			found = n.files.operands(stack, o.Kind, o.Capacity)
+			n.operands[key] = found
+		}
+		if len(found) > 1 {
+			// The object is among those of every stack.
+			if common := shared(several, found); len(common) > 0 {
+				found = common
+			}
+			if several == nil || len(found) < len(several) {
+				several = found
+			}
+		}
+		if len(found) == 1 && found[0].rank > best.rank {
+			best = found[0]
+			if best.rank == home || best.rank == inner && o.Kind != trace.KindChan {
+				return best, stack == o.Stack
+			}
+		}
+	}
+	if best.rank == unnamed && len(several) == 2 {
+		best = name{text: several[0].text + " or " + several[1].text, rank: passing}
+	}
+	return best, false
+}
+
+func shared(a, b []name) []name {
+	return slices.DeleteFunc(slices.Clone(a), func(x name) bool {
+		return !slices.ContainsFunc(b, func(y name) bool { return x.text == y.text })
+	})
+}
+
+// placeKey identifies a place by its innermost frames, since the caller of a
+// helper or a constructor often decides the name.
+func placeKey(kind trace.Kind, stack *trace.Stack) string {
+	var key strings.Builder
+	key.WriteString(kind.String())
+	count := 0
+	for frame := range stack.Frames() {
+		if frame.Origin == trace.OriginPlumbing {
+			continue
+		}
+		if count == 0 {
+			key.WriteString(" " + frame.Function)
+		}
+		fmt.Fprintf(&key, " %s:%d", path.Base(frame.File), frame.Line)
+		if count++; count == 3 {
+			break
+		}
+	}
+	return key.String()
+}
+
+var nouns = map[trace.Kind]string{
+	trace.KindUnknown: "object", trace.KindRWMutex: "RWMutex", trace.KindOnce: "Once", trace.KindCond: "condition",
+	trace.KindWaitGroup: "WaitGroup", trace.KindChan: "channel", trace.KindCustom: "synchronizer",
+}
+
+func noun(o *trace.Object) string { return cmp.Or(o.Type, nouns[o.Kind], o.Kind.String()) }
+
 // Known returns the names found so far, in the form of trace.Info.Names.
-func (n *Namer) Known() map[string]string { return n.info.Names }
+func (n *Namer) Known() map[string]string {
+	if len(n.known) == 0 {
+		return n.info.Names
+	}
+	all := maps.Clone(n.known)
+	maps.Copy(all, n.info.Names)
+	return all
+}
