@@ -18,17 +18,10 @@ import (
 	"github.com/syncscope/syncscope/internal/wire"
 )
 
-// Limits on what a file may make the reader hold.
-const (
-	maxStreams   = 4096
-	maxChunks    = 1 << 22
-	maxInfoBytes = 16 << 20
-	maxOpenBytes = 256 << 20 // the chunks of all streams that are open at once
-)
-
 // A binaryFile is the index of a trace in the binary format.
 type binaryFile struct {
 	r           io.ReaderAt
+	size        int64
 	tick        float64
 	from, until uint64
 	cut         bool
@@ -53,6 +46,7 @@ func parseBinary(r io.ReaderAt, size int64) (*Trace, error) {
 	le := binary.LittleEndian
 	f := &binaryFile{
 		r:     r,
+		size:  size,
 		tick:  math.Float64frombits(le.Uint64(head[wire.HeadTick:])),
 		from:  le.Uint64(head[wire.HeadFrom:]),
 		until: cmp.Or(le.Uint64(head[wire.HeadUntil:]), math.MaxUint64),
@@ -81,7 +75,7 @@ func parseBinary(r io.ReaderAt, size int64) (*Trace, error) {
 func readHead(r io.ReaderAt, size int64) ([]byte, error) {
 	head := make([]byte, min(size, wire.HeadSize))
 	if n, err := r.ReadAt(head, 0); n < len(head) {
-		return nil, err
+		return nil, fmt.Errorf("reading the trace: %w", err)
 	}
 	if size == 0 {
 		return nil, fmt.Errorf("%w: the file is empty", ErrNotTrace)
@@ -96,8 +90,7 @@ func readHead(r io.ReaderAt, size int64) ([]byte, error) {
 	case version == 0:
 		return nil, damaged("it has no format version")
 	case version > wire.Version:
-		return nil, fmt.Errorf("the trace has format version %d, and this syncscope reads up to version %d: "+
-			"install a syncscope that reads version %[1]d", version, wire.Version)
+		return nil, newerVersion(uint64(version))
 	}
 	return head, nil
 }
@@ -168,12 +161,19 @@ func (f *binaryFile) body(c chunk, buf []byte) ([]byte, error) {
 	}
 	out := bytes.NewBuffer(buf[:0])
 	packed := flate.NewReader(io.NewSectionReader(f.r, c.offset, int64(c.size)))
-	_, err := out.ReadFrom(io.LimitReader(packed, wire.MaxChunk+1))
+	limit := min(maxInflation*c.size, wire.MaxChunk)
+	if c.cut {
+		limit = wire.MaxChunk // its padding may be what is missing
+	}
+	_, err := out.ReadFrom(io.LimitReader(packed, int64(limit)+1))
 	if c.cut && errors.Is(err, io.ErrUnexpectedEOF) {
 		err = nil
 	}
-	if err != nil || out.Len() > wire.MaxChunk {
+	if err != nil {
 		return nil, damaged("the chunk at byte %d does not unpack", c.offset-wire.ChunkHead)
+	}
+	if out.Len() > limit {
+		return nil, damaged("the chunk at byte %d unpacks to over %d bytes", c.offset-wire.ChunkHead, limit)
 	}
 	return out.Bytes(), nil
 }
@@ -258,7 +258,7 @@ func (f *binaryFile) describe(info *Info, head []byte) {
 	}
 	if f.cut {
 		info.MissingEnd = true
-		info.Notices = append(info.Notices, "the trace file is cut short; it was read as far as it goes")
+		info.Notices = append(info.Notices, cutNotice)
 	}
 	info.AllAsleep = head[wire.HeadAsleep] != 0 && !info.MissingEnd
 }

@@ -88,6 +88,8 @@ func (j *jsonWriter) event(e *Event) bool {
 		case OpFree:
 			delete(j.declared, o.ID)
 		}
+	} else if needsObject(e.Op) {
+		line = append(line.key("object"), '0')
 	}
 	switch {
 	case e.Op == OpStatus && e.Arg > 0 && e.Arg < wire.StateCount:

@@ -69,10 +69,11 @@ type stream struct {
 // A merger reads all streams in the order of their stamps.
 type merger struct {
 	resolver
-	file      *binaryFile
-	heap      []*stream // by stamp
-	openBytes int
-	err       error // due once the heap is empty
+	file       *binaryFile
+	heap       []*stream // by stamp
+	goroutines goroutineSet
+	openBytes  int
+	err        error // due once the heap is empty
 }
 
 func (f *binaryFile) merge() eventSource {
@@ -137,6 +138,11 @@ func (m *merger) next(e *Event) error {
 		keep := s.head.stamp >= m.file.from
 		if !m.resolve(&s.head, e) {
 			keep = false
+		}
+		m.goroutines.see(e)
+		if int64(m.objects.Len()+m.goroutines.live.Len()) > liveLimit(m.file.size) {
+			m.heap, m.err = nil, tooManyLive(m.file.size)
+			break
 		}
 		switch ok, err := m.advance(s); {
 		case err != nil:
@@ -207,6 +213,7 @@ func (r *resolver) resolve(raw *rawEvent, e *Event) bool {
 			return false
 		}
 		declare(e)
+		return raw.Ref&wire.DeclaredEarlier == 0
 	case OpFree:
 		r.objects.Delete(id)
 	}

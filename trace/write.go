@@ -2,6 +2,7 @@ package trace
 
 import (
 	"bytes"
+	"cmp"
 	"compress/flate"
 	"encoding/binary"
 	"fmt"
@@ -36,7 +37,7 @@ func (t *Trace) WriteFile(path string) (err error) {
 			_ = os.Remove(file.Name())
 		}
 	}()
-	if _, err := t.WriteTo(file); err != nil {
+	if err := t.pack(file); err != nil {
 		return err
 	}
 	if err := file.Chmod(0o644); err != nil {
@@ -48,45 +49,63 @@ func (t *Trace) WriteFile(path string) (err error) {
 	return os.Rename(file.Name(), path)
 }
 
-// WriteTo writes the trace to w in the binary format, packed. Packing happens
-// in memory, because the header holds the file's length.
+// WriteTo writes the trace to w in the binary format, packed. Nothing is
+// written until all is packed, because the header holds the file's length.
 func (t *Trace) WriteTo(w io.Writer) (int64, error) {
-	p := newPacker(&t.Info)
+	var packed spool
+	defer packed.Close()
+	if err := t.pack(&packed); err != nil {
+		return 0, err
+	}
+	return io.Copy(w, io.NewSectionReader(&packed, 0, packed.size))
+}
+
+func (t *Trace) pack(out packerOutput) error {
+	p := newPacker(out, &t.Info)
 	var bad error
 	err := t.Each(func(e *Event) bool {
 		bad = p.event(e)
 		return bad == nil
 	})
-	if err != nil {
-		return 0, err
+	if err = cmp.Or(err, bad); err != nil {
+		return err
 	}
-	if bad != nil {
-		return 0, bad
-	}
-	p.flush()
-	wire.Put64(p.out.Bytes()[wire.HeadUsed:], uint64(p.out.Len()))
-	return p.out.WriteTo(w)
+	return p.finish()
+}
+
+type packerOutput interface {
+	io.Writer
+	io.WriterAt
 }
 
 // A packer writes events as one stream, each chunk after the symbols it needs.
 type packer struct {
-	out      bytes.Buffer
+	out      packerOutput
+	size     int64
+	err      error
+	packed   bytes.Buffer // one chunk
 	deflater *flate.Writer
 	events   wire.Encoder
 	fill     int // bytes at which the chunk of events is written
 	pending  []byte
 
-	strings   map[string]uint64
-	locations map[Frame]uint64
-	stacks    map[*Stack]uint32
-	declared  map[ObjectID]bool
+	strings     map[string]uint64
+	locations   map[Frame]uint64
+	stacks      map[*Stack]uint32
+	depths      []int // of stacks
+	symbolBytes int
+
+	// live holds the objects not yet freed, and whether each has been declared.
+	live       map[ObjectID]bool
+	goroutines goroutineSet
+	mostLive   int64
 }
 
-func newPacker(info *Info) *packer {
+func newPacker(out packerOutput, info *Info) *packer {
 	p := &packer{
-		fill:    firstChunk,
+		out: out, fill: firstChunk,
 		strings: map[string]uint64{"": 0}, locations: map[Frame]uint64{}, stacks: map[*Stack]uint32{nil: 0},
-		declared: map[ObjectID]bool{},
+		depths: []int{0}, live: map[ObjectID]bool{},
 	}
 	p.deflater, _ = flate.NewWriter(nil, flate.BestSpeed) // fails only for a bad level
 	p.events.Begin(make([]byte, largestChunk+2*(wire.MaxFixed+wire.MaxText)), 0, 0)
@@ -102,13 +121,38 @@ func newPacker(info *Info) *packer {
 	if info.AllAsleep {
 		head[wire.HeadAsleep] = 1
 	}
-	p.out.Write(head)
+	p.write(head)
 	p.info(info)
 	return p
 }
 
+func (p *packer) write(data []byte) {
+	if p.size += int64(len(data)); p.err == nil {
+		_, p.err = p.out.Write(data)
+	}
+}
+
+func (p *packer) finish() error {
+	p.flush()
+	// A trace that packs very well is padded, so that readers allow for its content.
+	for needed := sizeToHold(p.frames(), p.mostLive); p.size < needed; {
+		p.write(make([]byte, min(needed-p.size, largestChunk)))
+	}
+	if p.err == nil {
+		_, p.err = p.out.WriteAt(binary.LittleEndian.AppendUint64(nil, uint64(p.size)), wire.HeadUsed)
+	}
+	return p.err
+}
+
+// frames counts the symbols as symbolTable does.
+func (p *packer) frames() int { return len(p.strings) + 2*len(p.locations) + len(p.stacks) }
+
 func (p *packer) info(info *Info) {
+	total := 0
 	put := func(key, value string) {
+		if total += len(key) + len(value) + 2*binary.MaxVarintLen16; total > maxInfoBytes {
+			p.err = fmt.Errorf("the trace's names and notices are over %d MB", maxInfoBytes>>20)
+		}
 		p.pending = appendString(appendString(p.pending, key), value)
 		p.flushPending(wire.ChunkInfo, largestChunk)
 	}
@@ -147,24 +191,30 @@ func (p *packer) event(e *Event) error {
 	var id ObjectID
 	if o := e.Object; o != nil {
 		id = o.ID
-		switch {
+		switch declared, seen := p.live[id]; {
 		case e.Op == OpNew:
-			extra, p.declared[id] = declaration(o), true
-		case o.Kind != KindUnknown && !p.declared[id]:
-			// Its OpNew came before the start of a flight recording.
+			extra, p.live[id] = declaration(o), o.Kind != KindUnknown
+			extra.Flags = uint32(e.Flags)
+		case o.Kind != KindUnknown && !declared:
 			x := declaration(o)
+			x.Ref |= wire.DeclaredEarlier
 			p.events.Put(wire.OpNew, stamp, uint64(e.G), uint64(id), p.stack(o.Stack), &x)
-			p.declared[id] = true
+			p.live[id] = true
+		case !seen:
+			p.live[id] = false
 		}
-		if e.Op == OpFree {
-			delete(p.declared, id)
-		}
+	}
+	// One to spare, for a goroutine or an object that this event ends.
+	p.goroutines.see(e)
+	p.mostLive = max(p.mostLive, int64(len(p.live)+p.goroutines.live.Len()+1))
+	if e.Op == OpFree {
+		delete(p.live, id)
 	}
 	p.events.Put(byte(e.Op), stamp, uint64(e.G), uint64(id), p.stack(e.Stack), &extra)
 	if p.events.Len >= p.fill {
 		p.flush()
 	}
-	return nil
+	return p.err
 }
 
 func declaration(o *Object) wire.Extra {
@@ -181,7 +231,10 @@ func (p *packer) stack(s *Stack) uint32 {
 		caller, location := p.stack(s.Caller), p.location(s.Frame)
 		p.symbol(wire.SymbolStack, uint64(caller), location)
 		id = uint32(len(p.stacks))
-		p.stacks[s] = id
+		p.stacks[s], p.depths = id, append(p.depths, p.depths[caller]+1)
+		if p.depths[id] > maxDepth || p.frames() > maxFrames || p.symbolBytes+len(p.pending) > maxSymbolBytes {
+			p.err = fmt.Errorf("the stacks pass a limit: %d frames deep, or %d frames or %d MB in all", maxDepth, maxFrames, maxSymbolBytes>>20)
+		}
 	}
 	return id
 }
@@ -216,6 +269,9 @@ func (p *packer) symbol(fields ...uint64) {
 func (p *packer) flushPending(kind byte, atLeast int) {
 	if len(p.pending) >= atLeast {
 		p.chunk(kind, 0, p.pending)
+		if kind == wire.ChunkSymbols {
+			p.symbolBytes += len(p.pending)
+		}
 		p.pending = p.pending[:0]
 	}
 }
@@ -231,13 +287,15 @@ func (p *packer) flush() {
 }
 
 func (p *packer) chunk(kind byte, stamp uint64, body []byte) {
-	start := p.out.Len()
-	p.out.Write(make([]byte, wire.ChunkHead))
+	p.packed.Reset()
+	p.packed.Write(make([]byte, wire.ChunkHead))
 	// Writes to a bytes.Buffer do not fail.
-	p.deflater.Reset(&p.out)
+	p.deflater.Reset(&p.packed)
 	_, _ = p.deflater.Write(body)
 	_ = p.deflater.Close()
-	whole := p.out.Bytes()[start:]
+	p.packed.Write(make([]byte, max(wire.ChunkHead+len(body)/maxInflation+1-p.packed.Len(), 0)))
+	whole := p.packed.Bytes()
 	wire.PutChunkHead(whole, kind, 0, stamp)
 	whole[wire.ChunkFlags] = wire.ChunkDeflated
+	p.write(whole)
 }
