@@ -1,49 +1,128 @@
 package main
 
 import (
+	"errors"
 	"fmt"
+	"io/fs"
 	"os"
+	"slices"
 
 	"github.com/spf13/pflag"
 	"golang.org/x/term"
 
+	"github.com/syncscope/syncscope/internal/plain"
 	"github.com/syncscope/syncscope/internal/report"
 )
 
 // reportFlags are the flags of every command that reports findings.
 type reportFlags struct {
-	policy report.Policy
-	files  []string
+	policy       report.Policy
+	files        []string
+	colour       string
+	notes        bool
+	baselineFile string
+	baseline     *report.Baseline
 }
 
 func (f *reportFlags) register(set *pflag.FlagSet) {
 	set.StringArrayVar(&f.files, "report", nil, "also write the findings to `FILE` (.json, .sarif or .html); may be repeated")
 	set.BoolVar(&f.policy.Strict, "strict", false, "fail on warnings too")
+	set.BoolVar(&f.notes, "notes", false, "show notes, which are otherwise only counted")
+	set.StringVar(&f.colour, "color", "auto", "`WHEN` to use colour: auto, always or never")
+	set.StringVar(&f.baselineFile, "baseline", "", "accept the findings listed in `FILE`")
+	set.BoolVar(&f.policy.AcceptAll, "update-baseline", false, "add this run's findings to the --baseline file, creating it if need be")
 	set.DurationVar(&f.policy.Detect.StarvationWait, "starvation-wait", 0, "shortest wait that can be starvation")
 	set.IntVar(&f.policy.Detect.StarvationOvertakes, "starvation-overtakes", 0, "fewest overtakes that can be starvation")
 }
 
 // check refuses, before any work is done, flags that could not be honoured.
-func (f *reportFlags) check() error { return nil }
+// It also completes the policy, so it comes before any use of that.
+func (f *reportFlags) check() error {
+	if !slices.Contains([]string{"", "auto", "always", "never"}, f.colour) {
+		return fmt.Errorf("--color is auto, always or never, not %q", f.colour)
+	}
+	if f.policy.Detect.StarvationWait < 0 || f.policy.Detect.StarvationOvertakes < 0 {
+		return errors.New("--starvation-wait and --starvation-overtakes cannot be negative")
+	}
+	for _, file := range f.files {
+		if !slices.Contains([]string{".json", ".sarif", ".html"}, report.Format(file)) {
+			return fmt.Errorf("--report %s: the name must end in .json, .sarif or .html", plain.Word(file))
+		}
+		if f.baselineFile != "" && sameFile(file, f.baselineFile) {
+			return fmt.Errorf("--report %s would overwrite the baseline", plain.Word(file))
+		}
+		if err := report.CheckWritable(file); err != nil {
+			return err
+		}
+	}
+	return f.loadBaseline()
+}
+
+func (f *reportFlags) loadBaseline() (err error) {
+	update := f.policy.AcceptAll
+	if f.baselineFile == "" {
+		if update {
+			return errors.New("--update-baseline needs --baseline FILE")
+		}
+		return nil
+	}
+	f.baseline, err = report.ReadBaseline(f.baselineFile)
+	switch missing := errors.Is(err, fs.ErrNotExist); {
+	case missing && update:
+		f.baseline = new(report.Baseline)
+	case missing:
+		return fmt.Errorf("the baseline %s does not exist; --update-baseline creates it", f.baselineFile)
+	case err != nil:
+		return err
+	}
+	f.policy.Baseline = f.baseline.IDs()
+	if update {
+		return report.CheckWritable(f.baselineFile)
+	}
+	return nil
+}
 
 // style returns how text is to look on out.
 func (f *reportFlags) style(out *os.File) report.Style {
-	return report.Style{Colour: term.IsTerminal(int(out.Fd())) && os.Getenv("NO_COLOR") == ""}
+	style := report.Style{Notes: f.notes, Colour: f.colour == "always"}
+	if fd := int(out.Fd()); term.IsTerminal(fd) {
+		style.Width, _, _ = term.GetSize(fd) // 0 if unknown
+		style.Colour = style.Colour || f.colour != "never" && os.Getenv("NO_COLOR") == "" && os.Getenv("TERM") != "dumb"
+	}
+	return style
 }
 
 // conclude prints the closing lines on out, writes the report files, and
 // returns the exit status that the findings call for.
 func (f *reportFlags) conclude(r *report.Report, out *os.File) error {
-	for _, notice := range r.Notices {
-		fmt.Fprintln(out, "syncscope:", notice)
+	// What can be written is, even if something else cannot.
+	var errs []error
+	if os.Getenv("GITHUB_ACTIONS") == "true" {
+		errs = append(errs, r.WriteAnnotations(out, &f.policy))
 	}
+	errs = append(errs, r.WriteSummary(out, f.style(out)))
 	for _, file := range f.files {
-		if err := r.WriteFile(file); err != nil {
-			return err
-		}
+		errs = append(errs, r.WriteFile(file))
 	}
-	if f.policy.Fails(r) {
+	if f.policy.AcceptAll {
+		errs = append(errs, f.updateBaseline(r, out))
+	}
+	switch err := errors.Join(errs...); {
+	case err != nil:
+		return err
+	case r.Incomplete:
+		return exitStatus(statusUnable)
+	case f.policy.Fails(r):
 		return exitStatus(statusFailed)
 	}
 	return nil
+}
+
+func (f *reportFlags) updateBaseline(r *report.Report, out *os.File) error {
+	added := f.baseline.Add(r)
+	if err := f.baseline.WriteFile(f.baselineFile); err != nil {
+		return err
+	}
+	_, err := fmt.Fprintf(out, "syncscope: added %s to %s\n", report.Count(added, "finding"), plain.Line(f.baselineFile))
+	return err
 }

@@ -1,80 +1,115 @@
 // Package report gathers findings, decides which of them fail a run, and
 // writes them for people and for programs.
+//
+// It runs inside users' test binaries too, so it imports only the standard
+// library and this module.
 package report
 
 import (
-	"encoding/json"
-	"fmt"
-	"io"
-	"os"
+	"cmp"
 	"slices"
 
 	"github.com/syncscope/syncscope/detect"
-	"github.com/syncscope/syncscope/trace"
 )
 
 // A Report is the findings of any number of traces. It survives a trip through
 // encoding/json, which is how a test binary's watcher hands it over.
 type Report struct {
 	Findings []detect.Finding `json:"findings"`
-	Notices  []string         `json:"notices,omitempty"`
+	// Suppressed are the findings that the user has accepted.
+	Suppressed []Suppressed `json:"suppressed,omitempty"`
+	Notices    []string     `json:"notices,omitempty"`
 	// Traces are the files that were analysed and kept.
 	Traces []string `json:"traces,omitempty"`
+	// Incomplete says that some input could not be analysed.
+	Incomplete bool `json:"incomplete,omitempty"`
 }
 
-// Add merges other into r.
+// A Suppressed is a finding that fails no run.
+type Suppressed struct {
+	detect.Finding
+	// By is ByComment or ByBaseline.
+	By string `json:"suppressed_by"`
+	// Reason is what the comment gives.
+	Reason string `json:"reason,omitempty"`
+}
+
+// The ways to suppress a finding.
+const (
+	ByComment  = "comment"
+	ByBaseline = "baseline"
+)
+
+// Add merges other into r. Findings with one ID become the one with the
+// strongest evidence, and their counts add up.
 func (r *Report) Add(other Report) {
-	r.Findings = append(r.Findings, other.Findings...)
-	r.Notices = append(r.Notices, other.Notices...)
-	r.Traces = append(r.Traces, other.Traces...)
+	r.Findings = merge(slices.Concat(r.Findings, other.Findings), func(f *detect.Finding) *detect.Finding { return f })
 	detect.Sort(r.Findings)
+	r.Suppressed = merge(slices.Concat(r.Suppressed, other.Suppressed), func(s *Suppressed) *detect.Finding { return &s.Finding })
+	slices.SortStableFunc(r.Suppressed, func(a, b Suppressed) int {
+		return cmp.Or(cmp.Compare(a.Kind, b.Kind), cmp.Compare(a.ID, b.ID))
+	})
+	r.Notices = distinct(slices.Concat(r.Notices, other.Notices))
+	r.Traces = distinct(slices.Concat(r.Traces, other.Traces))
+	r.Incomplete = r.Incomplete || other.Incomplete
 }
 
-// A Policy says what is looked for and what fails a run. It survives a trip
-// through encoding/json into a process with another working directory.
-type Policy struct {
-	Detect detect.Options
-	Strict bool
-}
-
-// Analyze runs the detector on t.
-func (p *Policy) Analyze(t *trace.Trace) (*detect.Result, error) { return detect.Analyze(t, p.Detect) }
-
-// Apply sets aside the findings that the user has accepted. Doing so twice is harmless.
-func (p *Policy) Apply(*Report) {}
-
-// Failing reports whether f fails a run.
-func (p *Policy) Failing(f detect.Finding) bool {
-	return f.Severity == detect.Error || p.Strict && f.Severity == detect.Warning
-}
-
-// Fails reports whether any finding of r fails a run.
-func (p *Policy) Fails(r *Report) bool { return slices.ContainsFunc(r.Findings, p.Failing) }
-
-// A Style says how text looks. It survives a trip through encoding/json.
-type Style struct {
-	Colour bool
-}
-
-// WriteText writes the findings for a person, and nothing if there are none.
-func (r *Report) WriteText(w io.Writer, _ Style) error {
-	for _, f := range r.Findings {
-		fmt.Fprintf(w, "%s: %s (%s, %s, %s)\n", f.Kind, f.Message, f.Severity, f.Evidence, f.Test)
-		for _, s := range f.Sites {
-			fmt.Fprintf(w, "  g%d %s %s %s:%d\n", s.Goroutine, s.Role, s.Object, s.File, s.Line)
+// merge reuses all for its result.
+func merge[T any](all []T, finding func(*T) *detect.Finding) []T {
+	place := map[string]int{}
+	kept := all[:0]
+	for _, next := range all {
+		f := finding(&next)
+		at, seen := place[f.ID]
+		if !seen {
+			place[f.ID] = len(kept)
+			kept = append(kept, next)
+			continue
 		}
+		known := finding(&kept[at])
+		count := max(known.Count, 1) + max(f.Count, 1)
+		if compareStrength(f, known) < 0 {
+			kept[at] = next
+		}
+		known.Count = count
 	}
-	return nil
+	return kept
 }
 
-// WriteFile writes the report in the format that the file's ending names.
-func (r *Report) WriteFile(path string) error {
-	data, err := json.Marshal(struct {
-		Version int `json:"version"`
-		*Report
-	}{1, r})
-	if err != nil {
-		return err
-	}
-	return os.WriteFile(path, data, 0o666)
+var (
+	severities = []detect.Severity{detect.Error, detect.Warning, detect.Note}
+	evidences  = []detect.Evidence{detect.Observed, detect.Confirmed, detect.Predicted, detect.Unconfirmed, detect.Ordered}
+)
+
+// compareStrength puts the more telling occurrence first. Packages finish in
+// any order, so ties are broken by name.
+func compareStrength(a, b *detect.Finding) int {
+	present := func(s string) int { return min(len(s), 1) }
+	return cmp.Or(
+		cmp.Compare(slices.Index(severities, a.Severity), slices.Index(severities, b.Severity)),
+		cmp.Compare(slices.Index(evidences, a.Evidence), slices.Index(evidences, b.Evidence)),
+		cmp.Compare(present(b.Replay), present(a.Replay)),
+		cmp.Compare(present(b.Trace), present(a.Trace)),
+		cmp.Compare(a.Package, b.Package), cmp.Compare(a.Test, b.Test))
+}
+
+func distinct(all []string) []string {
+	seen := map[string]bool{}
+	return slices.DeleteFunc(all, func(s string) bool {
+		again := seen[s]
+		seen[s] = true
+		return again
+	})
+}
+
+// kindSummaries has a sentence for every kind of finding.
+var kindSummaries = map[detect.Kind]string{
+	detect.Deadlock:         "Goroutines wait on one another for ever.",
+	detect.LockOrder:        "Locks are taken in orders that another schedule could turn into a deadlock.",
+	detect.WaitHolding:      "A lock is held across a wait whose counterpart needs that lock.",
+	detect.LostNotification: "A waiter sleeps on, or could, although what it waits for has happened.",
+	detect.Barging:          "A later arrival took what an earlier waiter was due.",
+	detect.Starvation:       "A goroutine waits long while later ones are served again and again.",
+	detect.Leak:             "A goroutine is blocked for ever, with no cycle.",
+	detect.Misuse:           "A synchronizer's own rule is broken.",
 }

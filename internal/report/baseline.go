@@ -1,0 +1,127 @@
+package report
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"unicode/utf16"
+
+	"github.com/syncscope/syncscope/detect"
+)
+
+const (
+	baselineVersion = 1
+	maxBaselineSize = 64 << 20
+)
+
+// A Baseline lists the findings that a code base lives with for now.
+type Baseline struct {
+	Version  int        `json:"syncscope_baseline"`
+	Findings []Accepted `json:"findings"`
+}
+
+// An Accepted is one entry of a baseline. Only its ID is compared; the rest is
+// for whoever reviews the file, and holds no line number that edits would change.
+type Accepted struct {
+	ID      string      `json:"id"`
+	Kind    detect.Kind `json:"kind,omitempty"`
+	Message string      `json:"message,omitempty"`
+	Package string      `json:"package,omitempty"`
+	// Comment is the user's own, and is kept by updates.
+	Comment string `json:"comment,omitempty"`
+}
+
+// ReadBaseline reads a baseline file.
+func ReadBaseline(path string) (*Baseline, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	data, err := io.ReadAll(io.LimitReader(file, maxBaselineSize+1))
+	if err != nil {
+		return nil, err
+	}
+	b, err := parseBaseline(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return b, nil
+}
+
+func parseBaseline(data []byte) (*Baseline, error) {
+	if len(data) > maxBaselineSize {
+		return nil, fmt.Errorf("a baseline may be %d MB at most", maxBaselineSize>>20)
+	}
+	data = toUTF8(data)
+	var b Baseline
+	err := json.Unmarshal(data, &b)
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+		return nil, fmt.Errorf("not a syncscope baseline: line %d: %w", 1+bytes.Count(data[:max(syntax.Offset-1, 0)], []byte("\n")), err)
+	}
+	switch {
+	case b.Version > baselineVersion:
+		return nil, fmt.Errorf("the baseline has version %d, and this syncscope reads up to version %d: install a newer syncscope", b.Version, baselineVersion)
+	case b.Version < 1:
+		return nil, errors.New(`not a syncscope baseline: it has no "syncscope_baseline" version`)
+	case err != nil:
+		return nil, fmt.Errorf("bad baseline: %w", err)
+	}
+	if at := slices.IndexFunc(b.Findings, func(a Accepted) bool { return a.ID == "" }); at >= 0 {
+		return nil, fmt.Errorf(`finding %d of the baseline has no "id"`, at+1)
+	}
+	return &b, nil
+}
+
+// toUTF8 undoes what Windows editors and shells do to a file.
+func toUTF8(data []byte) []byte {
+	for _, order := range []binary.ByteOrder{binary.LittleEndian, binary.BigEndian} {
+		if len(data) >= 2 && (order.Uint16(data) == 0xfeff || order.Uint16(data) == '{') {
+			units := make([]uint16, len(data)/2)
+			for i := range units {
+				units[i] = order.Uint16(data[2*i:])
+			}
+			data = []byte(string(utf16.Decode(units)))
+			break
+		}
+	}
+	return bytes.TrimPrefix(data, []byte("\ufeff"))
+}
+
+// IDs returns the IDs of the baseline's findings, for Policy.Baseline.
+func (b *Baseline) IDs() []string {
+	var ids []string
+	for _, a := range b.Findings {
+		ids = append(ids, a.ID)
+	}
+	return ids
+}
+
+// Add adds the findings that a Policy with AcceptAll has set aside in r, and
+// returns how many are new. It drops none: a run may have covered few packages,
+// and a finding that depends on the schedule does not show in every run.
+func (b *Baseline) Add(r *Report) (added int) {
+	known := b.IDs()
+	for _, s := range r.Suppressed {
+		if s.By == ByBaseline && !slices.Contains(known, s.ID) {
+			b.Findings = append(b.Findings, Accepted{ID: s.ID, Kind: s.Kind, Message: s.Message, Package: s.Package})
+			added++
+		}
+	}
+	return added
+}
+
+// WriteFile writes the baseline, in an order that keeps changes to it small.
+func (b *Baseline) WriteFile(path string) error {
+	findings := append([]Accepted{}, b.Findings...)
+	slices.SortStableFunc(findings, func(a, b Accepted) int {
+		return cmp.Or(cmp.Compare(a.Package, b.Package), cmp.Compare(a.ID, b.ID))
+	})
+	return writeJSON(path, Baseline{Version: baselineVersion, Findings: findings})
+}

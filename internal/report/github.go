@@ -1,0 +1,62 @@
+package report
+
+import (
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/syncscope/syncscope/detect"
+	"github.com/syncscope/syncscope/internal/plain"
+)
+
+var (
+	escapeMessage  = strings.NewReplacer("%", "%25", "\r", "%0D", "\n", "%0A")
+	escapeProperty = strings.NewReplacer("%", "%25", "\r", "%0D", "\n", "%0A", ":", "%3A", ",", "%2C")
+)
+
+// WriteAnnotations writes the workflow commands with which GitHub Actions shows
+// each error and warning beside its line. What fails the run is an error there.
+func (r *Report) WriteAnnotations(w io.Writer, policy *Policy) error {
+	repo := findRepository()
+	for _, f := range r.Findings {
+		level, place := "warning", ""
+		if f.Severity == detect.Note {
+			continue
+		}
+		if policy.Failing(f) {
+			level = "error"
+		}
+		at := repo.anchor(f)
+		if file, inside := repo.path(at.File); inside {
+			place = fmt.Sprintf("file=%s,line=%d,", escapeProperty.Replace(plain.Line(file)), max(at.Line, 1))
+		}
+		title := escapeProperty.Replace(plain.Line("syncscope " + string(f.Kind)))
+		if _, err := fmt.Fprintf(w, "::%s %stitle=%s::%s\n", level, place, title, escapeMessage.Replace(prose(f))); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// prose tells a finding in lines that need no fixed-width font.
+func prose(f detect.Finding) string {
+	lines := []string{fmt.Sprintf("%s (%s)", plain.Line(f.Message), circumstances(f))}
+	for i, s := range f.Sites {
+		if i == maxSteps {
+			lines = append(lines, "... and "+Count(len(f.Sites)-i, "more step"))
+			break
+		}
+		step := who(s.Goroutine) + " " + action(s)
+		if s.File != "" {
+			step += " at " + shortPlace(s)
+		}
+		lines = append(lines, step)
+	}
+	if f.Detail != "" {
+		lines = append(lines, plain.Text(f.Detail))
+	}
+	if f.Fix != "" {
+		lines = append(lines, "Fix: "+plain.Line(f.Fix))
+	}
+	return strings.Join(lines, "\n")
+}

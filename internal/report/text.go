@@ -1,0 +1,207 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/syncscope/syncscope/detect"
+	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/internal/source"
+)
+
+// A Style says how text looks. It survives a trip through encoding/json.
+type Style struct {
+	Colour bool
+	// Notes shows findings of severity note, which the summary otherwise only counts.
+	Notes bool
+	// Width is the terminal's number of columns, if known.
+	Width int
+}
+
+const (
+	defaultWidth = 100
+	minWidth     = 60
+	// proseWidth keeps sentences readable on a wide terminal.
+	proseWidth = 100
+)
+
+// The parameters of terminal escapes.
+const (
+	bold   = "1"
+	faint  = "2"
+	red    = "1;31"
+	yellow = "1;33"
+	cyan   = "1;36"
+	green  = "32"
+)
+
+var severityColours = map[detect.Severity]string{detect.Error: red, detect.Warning: yellow, detect.Note: cyan}
+
+func (s Style) paint(colour, text string) string {
+	if !s.Colour || colour == "" || text == "" {
+		return text
+	}
+	return "\x1b[" + colour + "m" + text + "\x1b[0m"
+}
+
+// WriteText writes the findings for a person, and nothing if there are none.
+// Notes are left to WriteSummary unless the style asks for them.
+func (r *Report) WriteText(w io.Writer, style Style) error {
+	style.Width = max(cmp.Or(style.Width, defaultWidth), minWidth)
+	p := &printer{Style: style}
+	p.dir, _ = os.Getwd() // without it, paths stay absolute
+	for _, f := range r.Findings {
+		if f.Severity != detect.Note || style.Notes {
+			p.finding(f)
+		}
+	}
+	if p.out.Len() == 0 {
+		return nil
+	}
+	// One write, so that the reports of packages that run at once do not mix.
+	_, err := io.WriteString(w, p.out.String())
+	return err
+}
+
+type printer struct {
+	Style
+	out   strings.Builder
+	files source.Files
+	dir   string
+}
+
+func (p *printer) line(indent int, text string) {
+	p.out.WriteString(strings.TrimRight(strings.Repeat(" ", indent)+text, " ") + "\n")
+}
+
+func (p *printer) finding(f detect.Finding) {
+	p.line(0, fmt.Sprintf("%s %s (%s)",
+		p.paint(severityColours[f.Severity], plain.Line(string(f.Kind))+":"), p.paint(bold, plain.Line(f.Message)), circumstances(f)))
+	p.line(0, "")
+	if len(f.Sites) > 1 {
+		p.schedule(f.Sites)
+		p.line(0, "")
+	}
+	if len(f.Sites) > 0 {
+		p.stacks(f.Sites)
+		p.line(0, "")
+	}
+	if f.Detail != "" {
+		for paragraph := range strings.SplitSeq(plain.Text(f.Detail), "\n") {
+			for _, line := range wrap(paragraph, min(p.Width, proseWidth)-2) {
+				p.line(2, line)
+			}
+		}
+		p.line(0, "")
+	}
+	p.advice(f)
+	p.line(0, "")
+}
+
+// circumstances is what follows the message in a headline.
+func circumstances(f detect.Finding) string {
+	var parts []string
+	if f.Severity != detect.Error {
+		parts = append(parts, string(f.Severity))
+	}
+	parts = append(parts, string(f.Evidence))
+	if f.Count > 1 {
+		parts = append(parts, fmt.Sprintf("%d times", f.Count))
+	}
+	if f.Test != "" {
+		parts = append(parts, f.Test)
+	}
+	return plain.Line(strings.Join(parts, ", "))
+}
+
+func (p *printer) advice(f detect.Finding) {
+	const labelWidth = len("replay: ")
+	entry := func(label string, lines ...string) {
+		for _, line := range lines {
+			p.line(2, p.paint(bold, label)+padding(label, labelWidth)+line)
+			label = ""
+		}
+	}
+	entry("fix:", wrap(plain.Line(f.Fix), min(p.Width, proseWidth)-2-labelWidth)...)
+	if f.Trace == "" {
+		entry("id:", plain.Line(f.ID))
+	} else {
+		file := f.Trace
+		if strings.HasPrefix(file, "-") {
+			file = "./" + file
+		}
+		entry("view:", "syncscope view "+plain.Word(file)+" --finding "+plain.Word(f.ID))
+	}
+	if f.Replay != "" {
+		// Whoever built the command has quoted its words.
+		entry("replay:", plain.Line(f.Replay))
+	}
+}
+
+// padding returns the spaces that bring text to width columns.
+func padding(text string, width int) string {
+	return strings.Repeat(" ", max(width-plain.Width(text), 0))
+}
+
+func wrap(text string, width int) (lines []string) {
+	for word := range strings.FieldsSeq(text) {
+		if last := len(lines) - 1; last >= 0 && plain.Width(lines[last])+1+plain.Width(word) <= width {
+			lines[last] += " " + word
+		} else {
+			lines = append(lines, word)
+		}
+	}
+	return lines
+}
+
+// WriteSummary writes the notices, and one line that counts the findings.
+func (r *Report) WriteSummary(w io.Writer, style Style) error {
+	var out strings.Builder
+	for _, notice := range r.Notices {
+		fmt.Fprintf(&out, "syncscope: notice: %s\n", plain.Line(notice))
+	}
+	bySeverity, byWay := map[detect.Severity]int{}, map[string]int{}
+	for _, f := range r.Findings {
+		bySeverity[f.Severity]++
+	}
+	for _, s := range r.Suppressed {
+		byWay[s.By]++
+	}
+	var counts []string
+	for _, severity := range severities {
+		if n := bySeverity[severity]; n > 0 {
+			counts = append(counts, style.paint(severityColours[severity], Count(n, string(severity))))
+		}
+	}
+	if len(counts) == 0 && len(r.Suppressed) > 0 {
+		counts = append(counts, style.paint(green, "no new findings"))
+	} else if len(counts) == 0 {
+		counts = append(counts, style.paint(green, "no findings"))
+	}
+	summary := strings.Join(counts, ", ")
+	if bySeverity[detect.Note] > 0 && !style.Notes {
+		summary += " (shown by --notes)"
+	}
+	if n := byWay[ByComment]; n > 0 {
+		summary += fmt.Sprintf("; %d ignored by comment", n)
+	}
+	if n := byWay[ByBaseline]; n > 0 {
+		summary += fmt.Sprintf("; %d in the baseline", n)
+	}
+	if r.Incomplete {
+		summary += "; " + style.paint(red, "not everything could be analysed")
+	}
+	_, err := fmt.Fprintf(w, "%ssyncscope: %s\n", out.String(), summary)
+	return err
+}
+
+// Count returns "1 error" or "2 errors".
+func Count(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprintf("%d %s", n, noun)
+}
