@@ -69,7 +69,7 @@ func TestRefusals(t *testing.T) {
 		"MB of symbols or":                  forged(wire.ChunkSymbols, stacksOn(maxInlined, 100_000, func(int) int { return 0 })),
 		"objects and goroutines are live":   forged(wire.ChunkEvents, newObjects, otherObjects),
 		"goroutines are live at once":       forged(wire.ChunkEvents, newGoroutines, newObjects),
-		"unpack it with gunzip":             gzipped(append([]byte(header), bytes.Repeat([]byte(strings.Repeat(" ", 1023)+"\n"), 32<<10)...)),
+		"unpack it with gunzip":             gzipped(append([]byte(header), bytes.Repeat([]byte(strings.Repeat(" ", 1<<16)+"\n"), 600)...)),
 		"gzip header":                       []byte("\x1f\x8b\x00\x00\x00\x00\x00\x00\x00\x00"),
 		`"synctrace" is the format's versi`: []byte(`{"synctrace":0}`),
 	} {
