@@ -56,7 +56,9 @@ type prober interface {
 
 // analyzers finish in this order, so that one that knows why a goroutine is
 // stuck can explain it before a later one calls it a leak.
-var analyzers = []func(*pass) analyzer{}
+var analyzers = []func(*pass) analyzer{
+	newSignals,
+}
 
 func init() {
 	schedule.Of = func(finding any) []schedule.Plan { return finding.(Finding).plans }
@@ -118,4 +120,3 @@ func Sort(findings []Finding) {
 			cmp.Compare(a.Kind, b.Kind), cmp.Compare(a.ID, b.ID))
 	})
 }
-

@@ -1,0 +1,197 @@
+package detect
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/schedule"
+	"github.com/syncscope/syncscope/internal/source/logic"
+	"github.com/syncscope/syncscope/trace"
+)
+
+const dropped form = "dropped"
+
+// offers are the non-blocking sends that the user's code makes on one channel.
+type offers struct {
+	first, last attempt
+	count       int
+	// lost is the latest that reached no waiter, unless one was received since.
+	lost attempt
+	// receiver is the first wait on the channel, of waits, and latest the last.
+	receiver, latest replay.Mark
+	waits            int
+	// guard is the lock that the receiver had just left, and timed says that a
+	// timer could end its wait.
+	guard   *replay.Object
+	timed   bool
+	several bool
+}
+
+// An attempt is a non-blocking send, with the critical section before it.
+type attempt struct {
+	replay.Mark
+	lock    *replay.Object
+	entered replay.Mark
+}
+
+// offer takes a non-blocking send, whether or not it succeeded.
+func (s *signals) offer(step *replay.Step, a *actor) {
+	if !logic.ByUser(step.Stack) {
+		return
+	}
+	u := s.subject(step.Target)
+	at := attempt{Mark: step.Mark}
+	if v := a.lastVisit(); v != nil && (v.left == 0 || a.paused < v.left) {
+		at.lock, at.entered = v.lock, v.entered
+	}
+	if u.offers == nil {
+		u.offers, s.offered = &offers{first: at}, true
+	}
+	o := u.offers
+	o.last, o.lost = at, attempt{}
+	o.count++
+	if step.Op == trace.OpTryFail {
+		o.lost = at
+	}
+}
+
+// received takes a receive, in a trace that has non-blocking sends.
+func (s *signals) received(step *replay.Step, a *actor) {
+	if u := s.subjects.Get(step.Target.ID); u != nil && u.offers != nil && step.Flags.Has(trace.Try) && step.Cause.Index == u.offers.last.Index {
+		a.drained = u
+	}
+	if step.Ended == nil {
+		return
+	}
+	s.eachOffered(step.Ended, func(u *subject) {
+		o, w := u.offers, step.Ended
+		if !o.receiver.Valid() {
+			o.receiver = w.Since
+			o.timed = slices.ContainsFunc(w.Cases, func(c replay.Case) bool { return c.Flags.Has(trace.Timer) })
+		}
+		if v := a.lastVisit(); v != nil && v.left != 0 {
+			o.guard = v.lock
+		}
+		o.latest, o.several = w.Since, o.several || w.Since.G.ID != o.receiver.G.ID
+		o.waits++
+	})
+}
+
+// eachOffered visits the channels with non-blocking sends that w receives from.
+func (s *signals) eachOffered(w *replay.Wait, visit func(*subject)) {
+	try := func(o *replay.Object, flags trace.Flags) {
+		if o == nil || flags.Has(trace.Send) {
+			return
+		}
+		if u := s.subjects.Get(o.ID); u != nil && u.offers != nil {
+			visit(u)
+		}
+	}
+	try(w.Object, w.Since.Flags)
+	for _, c := range w.Cases {
+		try(c.Object, c.Flags)
+	}
+}
+
+// explainReceiver reports g if the wake-up that it is blocked for was dropped.
+func (s *signals) explainReceiver(g *replay.Goroutine, a *actor) {
+	if !s.offered || !logic.ByUser(g.Wait.Since.Stack) {
+		return
+	}
+	s.eachOffered(g.Wait, func(u *subject) {
+		o, wait := u.offers, g.Wait.Since
+		lost, role := o.lost, "drops a send on"
+		if a.drained == u {
+			lost, role = o.last, "sends, only to be drained, on"
+		}
+		if !lost.Valid() || lost.G == g || s.explained[g.ID] || !s.mattered(u, lost, g, a) {
+			return
+		}
+		f := s.lost(dropped, Observed, wait, inTraceOrder(
+			move{"changes the state under", lost.entered, lost.lock}, move{role, lost.Mark, u.object}, move{"is left waiting on", wait, u.object})...)
+		f.Message = fmt.Sprintf("a wake-up on %s was dropped, and left %s asleep", s.nameOf(u.object, lost.Stack), whoAt(wait.Stack))
+		f.Detail = "The send does not block, and came after the receiver had last looked for work but before it was receiving."
+		f.Fix = droppedFix(u.object)
+		if a.drained == u {
+			f.Fix = "empty the channel before looking for work, not after"
+		}
+		s.report(f)
+		s.explained[g.ID] = true
+	})
+}
+
+// mattered reports whether the lost send had news that g has not seen.
+func (s *signals) mattered(u *subject, lost attempt, g *replay.Goroutine, a *actor) bool {
+	offer, hang := s.source.Offer(lost.Stack), s.inHang(g)
+	if !offer.Known {
+		s.lacksSource()
+	}
+	var looked int64
+	if v := a.visitOf(lost.lock); v != nil {
+		if looked = v.looked; looked > lost.entered.Index && !(hang && u.offers.several) {
+			return false
+		}
+	}
+	sender := lost.G
+	switch {
+	case !hang && !sender.Ended && !sender.Main && !sender.Testing && sender.State != trace.StateBlocked && sender.State != trace.StateForever:
+		return false // it may send again
+	case u.object.Capacity > 0 && a.drained != u:
+		// A full buffer wakes one receiver, which is too few only if there are more.
+		return hang && offer.Empty && !offer.Handled && looked != 0
+	case offer.Handled:
+		return hang && g.Testing && u.offers.count == 1
+	case offer.Empty:
+		return hang || looked != 0 || u.offers.count == 1 && u.offers.waits == 0 && a.heard == 0
+	}
+	// A message with content may be dropped on purpose, unless it is the only one.
+	return hang && (u.offers.count == 1 || looked != 0)
+}
+
+func droppedFix(channel *replay.Object) string {
+	if channel.Capacity > 0 {
+		return "have a receiver that leaves work behind send again, or use a sync.Cond or a synch.Semaphore"
+	}
+	return "give the channel a buffer of 1, so that a wake-up is kept until the receiver is ready"
+}
+
+// predictDropped is for a wake-up that is lost if its receiver is a little late.
+func (s *signals) predictDropped(u *subject) {
+	o := u.offers
+	if !o.receiver.Valid() || o.receiver.G == o.last.G || !logic.ByUser(o.receiver.Stack) || u.object.Capacity > 0 && !o.several {
+		return
+	}
+	offer := s.source.Offer(o.last.Stack)
+	guarded := o.guard != nil && o.guard == o.last.lock
+	switch {
+	case offer.Handled, o.timed && !s.source.GivesUp(o.receiver.Stack):
+		return
+	case u.object.Capacity > 0 && !(offer.Empty && guarded):
+		return
+	case !offer.Empty && o.count > 1 && offer.Known, !offer.Known && !guarded:
+		return
+	}
+	if !s.guesses.wants(formKey{dropped, o.receiver.Stack, o.last.Stack}) {
+		return
+	}
+	solid := offer.Empty && guarded && !o.timed && u.object.Capacity == 0
+	s.guesses.add(guess{weak: !solid, word: func() Finding {
+		f := s.lost(dropped, Predicted, o.receiver,
+			move{"changes the state under", o.last.entered, o.last.lock}, move{"drops a send on", o.last.Mark, u.object}, move{"is left waiting on", o.receiver, u.object})
+		f.Message = fmt.Sprintf("a wake-up on %s is dropped if %s is not yet receiving", s.nameOf(u.object, o.last.Stack), whoAt(o.receiver.Stack))
+		f.Detail = "The send does not block. If it comes after the receiver has looked for work and before it receives, nothing wakes the receiver."
+		f.Fix = droppedFix(u.object)
+		at, until := pointOf(trace.OpRecv, o.receiver), pointOf(trace.OpSend, o.last.Mark)
+		first := schedule.Pause{At: at, Times: 1, Until: until, For: holdFor(o.receiver, o.first.Mark)}
+		whole := schedule.Pause{At: at, Times: 1, For: holdFor(o.receiver, o.last.Mark)}
+		if o.several {
+			first.Times, whole.Times = 0, 0
+		}
+		f.plans = []schedule.Plan{planOf(first), planOf(whole)}
+		if o.waits > 2 {
+			f.plans = append(f.plans, planOf(schedule.Pause{At: at, Skip: o.waits - 2, Times: 2, Until: until, For: holdFor(o.receiver, o.last.Mark)}))
+		}
+		return f
+	}})
+}

@@ -1,0 +1,309 @@
+package detect
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/trace"
+)
+
+// The forms of a lost notification on a condition.
+const (
+	tooEarly     form = "before the wait"
+	unlocked     form = "without the lock"
+	separate     form = "after the test"
+	oneOfMany    form = "one of several"
+	takenBack    form = "taken back"
+	untoldChange form = "never made"
+	overdrawn    form = "counted below zero"
+)
+
+var lostFixes = map[form]string{
+	tooEarly:     "keep what has happened in a variable, set it under the lock, and Wait in a loop while it is not set; or use a channel or a synch.Latch",
+	unlocked:     "take the condition's lock between changing the state and notifying",
+	separate:     "test the state again after taking the lock, in a loop around Wait",
+	oneOfMany:    "use Broadcast, or give each thing that is waited for a condition of its own",
+	takenBack:    "count generations, and wait while the count is the one seen on arrival; or use a synch.ManualResetEvent, which releases those who wait at that moment",
+	untoldChange: "call Broadcast wherever the state that the waiter tests is changed",
+	overdrawn:    "test before taking, and take only after the wait; or use a synch.Semaphore",
+}
+
+// lost starts a lost notification. Its ID is the waiter's alone, since one bug
+// shows in different forms under different schedules.
+func (s *signals) lost(how form, evidence Evidence, wait replay.Mark, moves ...move) Finding {
+	f := s.draft(LostNotification, evidence, findingID(LostNotification, siteFunction(wait.Stack)), moves...)
+	f.Fix = lostFixes[how]
+	if wait.G.Test != "" {
+		f.Test = wait.G.Test
+	}
+	return f
+}
+
+func notifyRole(notify replay.Mark) string {
+	if notify.Flags.Has(trace.All) {
+		return "broadcasts on"
+	}
+	return "signals"
+}
+
+func notifyName(notify replay.Mark) string {
+	if notify.Flags.Has(trace.All) {
+		return "Broadcast"
+	}
+	return "Signal"
+}
+
+// A sleeper is a goroutine that was left waiting on a condition.
+type sleeper struct {
+	*signals
+	*stay
+	verdict verdict
+	hang    bool
+	// name is the condition's, and who the waiter's function.
+	name, who string
+}
+
+// explainSleeper reports g if it missed a notification, or was owed one.
+func (s *signals) explainSleeper(g *replay.Goroutine, a *actor) {
+	st := a.stay
+	if st == nil || st.condition == nil || st.phase != asleep || st.wait.Index != g.Wait.Since.Index {
+		return
+	}
+	z := sleeper{signals: s, stay: st, verdict: s.probed.verdict(g), hang: s.inHang(g)}
+	if !z.hang && z.mayYetBeWoken() {
+		return
+	}
+	z.name, z.who = s.nameOf(st.on, st.wait.Stack), whoAt(st.wait.Stack)
+	for _, rule := range []func() (Finding, bool){z.slippedBy, z.cameEarly, z.wentToAnother, z.wasTakenBack, z.wasNeverMade, z.isOverdrawn} {
+		f, ok := rule()
+		if !ok {
+			continue
+		}
+		if z.verdict == wouldGoOn {
+			f.Detail += " Woken once after the program was over, it went on: what it waited for had happened."
+		}
+		s.report(f)
+		for w := range st.on.Waiters.All() {
+			s.explained[w.Since.G.ID] = true
+		}
+		return
+	}
+	if s.probed.trials[g.ID] == nil && st.shape.Loops && st.monitor.passed.Index > st.wait.Index {
+		s.notice("a goroutine was left waiting on a condition; syncscope test can tell whether it missed a notification, by waking it")
+	}
+}
+
+// mayYetBeWoken reports whether the program ended with a notification on its way.
+func (z sleeper) mayYetBeWoken() bool {
+	active := func(g *replay.Goroutine) bool {
+		return g != nil && !g.Ended && !g.Main && !g.Testing && g.State != 0 && g.State != trace.StateBlocked && g.State != trace.StateForever
+	}
+	c := z.condition
+	if z.probed.notified[c.object.ID] || active(c.last.G) || slices.ContainsFunc(c.notifiers, func(n *notifier) bool { return active(n.last.G) }) {
+		return true
+	}
+	if g := z.monitor.passed.G; active(g) && (g.State == trace.StateRunning || g.State == trace.StateHeld) {
+		return true
+	}
+	return slices.ContainsFunc(z.state.Timers, func(timer *replay.Object) bool {
+		set := timer.Last
+		return set.G == z.wait.G || set.G == z.monitor.passed.G || c.last.G != nil && sameLine(c.last.G.Created, set.Stack)
+	})
+}
+
+func (z sleeper) sleeps() move { return move{"is left waiting on", z.wait, z.on} }
+
+func (z sleeper) observed(how form, moves ...move) Finding {
+	return z.lost(how, Observed, z.wait, inTraceOrder(append(moves, z.sleeps())...)...)
+}
+
+// slippedBy finds a notification between the waiter's test and its Wait.
+func (z sleeper) slippedBy() (Finding, bool) {
+	sure := z.verdict == wouldGoOn || z.verdict != wouldWait && (z.hang || z.shape.Outside && z.monitor.passed.Index < z.earlier)
+	if !z.slipped.Valid() || !sure || z.shape.Known && !z.shape.Checked {
+		return Finding{}, false
+	}
+	f := z.observed(unlocked, move{"tests its state under", z.entered, z.monitor.lock}, move{notifyRole(z.slipped), z.slipped, z.on})
+	f.Message = fmt.Sprintf("a %s on %s fell between the test and the Wait in %s", notifyName(z.slipped), z.name, z.who)
+	f.Detail = "The notifier did not hold the condition's lock, so nothing kept it from running after the waiter had tested its state and before it had begun to wait."
+	return f, true
+}
+
+// cameEarly finds a notification before a Wait that tests nothing under its lock.
+func (z sleeper) cameEarly() (Finding, bool) {
+	early := z.condition.unheard
+	if z.condition.last.Index < z.wait.Index && (z.shape.Stale || z.condition.last.Flags.Has(trace.All) && z.hang) {
+		early = z.condition.last
+	}
+	switch {
+	case !early.Valid(), early.Index > z.wait.Index, early.G == z.wait.G && z.shape.Loops, z.shape.Checked:
+		return Finding{}, false
+	case z.last.wait.G == z.wait.G && early.Index <= z.last.woken.Index:
+		return Finding{}, false // it has been woken since
+	case z.shape.Stale && early.Index < z.earlier && z.verdict != wouldGoOn:
+		return Finding{}, false // its test came later
+	case !z.shape.Known && (z.verdict == untold || z.verdict == wouldWait || z.monitor.passed.Index > z.wait.Index):
+		return Finding{}, false
+	case (z.shape.Loops || z.shape.Repeated) && z.verdict != wouldGoOn && !z.hang && (z.verdict == wouldWait || !z.shape.Stale):
+		return Finding{}, false // an idle worker
+	}
+	moves := []move{{notifyRole(early), early, z.on}, {"locks", z.entered, z.monitor.lock}}
+	if z.shape.Stale {
+		f := z.observed(separate, moves...)
+		f.Message = fmt.Sprintf("a %s on %s came after %s had tested its state, and before it waited", notifyName(early), z.name, z.who)
+		f.Detail = "The test and the Wait are not in one critical section, so the state changed in between, and the notification found no waiter."
+		return f, true
+	}
+	f := z.observed(tooEarly, moves...)
+	f.Message = fmt.Sprintf("a %s on %s came before %s began to wait", notifyName(early), z.name, z.who)
+	f.Detail = "A condition forgets a notification that finds no waiter, and this waiter does not look at whether it still needs to wait."
+	return f, true
+}
+
+// wentToAnother finds a Signal that woke another waiter, and did this one no good.
+func (z sleeper) wentToAnother() (Finding, bool) {
+	signal := z.condition.signal
+	if !signal.settled || signal.woken.Index < z.wait.Index || signal.wait.G == z.wait.G || z.verdict == wouldWait {
+		return Finding{}, false
+	}
+	changer := z.changer()
+	if changer != nil && changer.passed.Index > signal.retake.Index && changer.told != changer.passed.Index && z.shape.HelpedBy(changer.section.Writes) {
+		return Finding{}, false // a later change is to blame
+	}
+	if z.verdict != wouldGoOn && !z.owedSignal(signal) {
+		return Finding{}, false
+	}
+	moves := []move{{"waits on", signal.wait, z.on}, {"signals", signal.woken, z.on}}
+	if signal.left {
+		f := z.observed(oneOfMany, append(moves, move{"wakes alone, and leaves", signal.retake, z.monitor.lock})...)
+		f.Message = fmt.Sprintf("a Signal on %s woke one waiter, and left %s asleep although it could go on", z.name, z.who)
+		f.Detail = "Signal wakes a single waiter. That one left without passing the notification on, so the other was never told."
+		f.Fix = "use Broadcast where more than one waiter may go on, and have a waiter that gives up pass the Signal on"
+		return f, true
+	}
+	f := z.observed(oneOfMany, append(moves, move{"wakes, and must wait again under", signal.retake, z.monitor.lock})...)
+	f.Message = fmt.Sprintf("a Signal on %s woke the wrong waiter, and left %s asleep", z.name, z.who)
+	f.Detail = "The waiters on this condition wait for different things. Signal woke the oldest, which could not go on, and the one that it was meant for was never told."
+	return f, true
+}
+
+// owedSignal tells without the probe whether the Signal would have served z.
+func (z sleeper) owedSignal(signal choice) bool {
+	if z.condition.last.Index != signal.woken.Index && signal.left {
+		return false
+	}
+	waker := signal.waker
+	if waker != nil && waker.section.Known && z.shape.Known && !z.shape.HelpedBy(waker.section.Writes) {
+		return false
+	}
+	for _, d := range z.monitor.doors {
+		if d != waker && d.passed.Index > signal.woken.Index && z.shape.HinderedBy(d.section.Writes) {
+			return false
+		}
+	}
+	if signal.left {
+		return waker != nil && z.shape.FreesSeveral(waker.section.Writes) && !z.shape.HinderedBy(signal.station.shape.Then) && !z.shape.Own
+	}
+	differ := z.unlike(signal.station) || z.station != signal.station && z.shape.Consumes() || z.wait.G.Created != signal.wait.G.Created && z.shape.Consumes()
+	return differ && !signal.robbed && (z.shape.Known || z.hang)
+}
+
+// wasTakenBack finds a state that was set and reset before the waiter ran.
+func (z sleeper) wasTakenBack() (Finding, bool) {
+	bounce := z.bounce
+	if !bounce.woken.Valid() || bounce.waker == nil || z.verdict == wouldGoOn {
+		return Finding{}, false
+	}
+	for _, d := range z.monitor.doors {
+		undone, plain := z.shape.Undone(bounce.waker.section, d.section)
+		if d.passed.Index < z.resetFrom(d) || !undone || !z.hang && (!plain || sameLine(d.first.Stack, z.entered.Stack)) {
+			continue
+		}
+		reset := d.passed
+		if reset.Index > bounce.retake.Index {
+			if reset = z.thief; !reset.Valid() || reset.Stack != d.first.Stack {
+				continue
+			}
+		}
+		f := z.observed(takenBack, move{"waits on", bounce.wait, z.on}, move{notifyRole(bounce.woken), bounce.woken, z.on}, move{"resets the state under", reset, z.monitor.lock})
+		f.Message = fmt.Sprintf("the state that %s waits for on %s was set, and reset before it ran", z.who, z.name)
+		f.Detail = "The waiter was woken, but had to retake the lock before it could look. By then the state had been reset, so it went back to sleep."
+		return f, true
+	}
+	return Finding{}, false
+}
+
+// resetFrom returns the earliest event at which d could have undone the waking.
+func (z sleeper) resetFrom(d *door) int64 {
+	if d == z.bounce.waker {
+		return z.bounce.wait.Index
+	}
+	return z.bounce.woken.Index
+}
+
+// changer returns the door that most likely changed the state since the wait began.
+func (z sleeper) changer() (best *door) {
+	rate := func(d *door) int {
+		switch {
+		case z.shape.EndedBy(d.section):
+			return 3
+		case z.shape.HelpedBy(d.section.Writes):
+			return 2
+		case len(d.section.Writes) > 0 || !d.section.Known:
+			return 1
+		}
+		return 0
+	}
+	for _, d := range z.monitor.doors {
+		if d.passed.Index > z.wait.Index && (best == nil || rate(d) > rate(best) || rate(d) == rate(best) && d.passed.Index > best.passed.Index) {
+			best = d
+		}
+	}
+	if best != nil && rate(best) == 0 {
+		return nil
+	}
+	return best
+}
+
+// wasNeverMade finds a change of state that nobody told the waiter of.
+func (z sleeper) wasNeverMade() (Finding, bool) {
+	changer := z.changer()
+	sure := z.verdict == wouldGoOn
+	if !sure && z.verdict != wouldWait && changer != nil && z.shape.EndedBy(changer.section) {
+		sure = !slices.ContainsFunc(z.monitor.doors, func(d *door) bool {
+			return d.passed.Index > changer.passed.Index && z.shape.HinderedBy(d.section.Writes) && !sameLine(d.first.Stack, z.entered.Stack)
+		})
+	}
+	// Without the source, a Wait that always goes on cannot be ruled out.
+	if !z.shape.Known && z.verdict == wouldReturn && !z.probed.trials[z.wait.G.ID].waited {
+		sure = changer != nil && z.condition.last.Valid()
+	}
+	if !sure {
+		return Finding{}, false
+	}
+	f := z.observed(untoldChange)
+	f.Message = fmt.Sprintf("what %s waits for has happened, but nobody notified %s", z.who, z.name)
+	if changer != nil && (!z.shape.Outside || z.shape.HelpedBy(changer.section.Writes)) {
+		f = z.observed(untoldChange, move{"changes the state under", changer.passed, z.monitor.lock})
+		f.Message = fmt.Sprintf("%s changed what %s waits for, without notifying %s", whoAt(changer.passed.Stack), z.who, z.name)
+	} else if z.shape.Outside {
+		f.Fix = "have whatever changes that state take the lock and Broadcast; for a context, do so in context.AfterFunc"
+	}
+	f.Detail = "A waiter looks at its state only when it is woken, and no notification reached it after the change."
+	return f, true
+}
+
+// isOverdrawn finds waiters that each count themselves against the state that
+// they all wait for, so that a release is enough for none.
+func (z sleeper) isOverdrawn() (Finding, bool) {
+	bounce := z.bounce
+	if !bounce.woken.Valid() || z.robbed || bounce.waker == nil || z.on.Waiters.Len() < 2 || z.shape.Consumes() ||
+		!z.shape.HelpedBy(bounce.waker.section.Always) || !z.shape.HinderedBy(z.door.section.Always) || z.shape.HelpedBy(z.door.section.Writes) {
+		return Finding{}, false
+	}
+	f := z.observed(overdrawn, move{"takes its share under", z.entered, z.monitor.lock}, move{"waits on", bounce.wait, z.on}, move{notifyRole(bounce.woken), bounce.woken, z.on})
+	f.Message = fmt.Sprintf("a %s on %s let none of the waiters in %s go on", notifyName(bounce.woken), z.name, z.who)
+	f.Detail = "Each waiter takes its share before it waits, so the state that they test stays overdrawn until there is enough for all, and the release meant for one is lost."
+	return f, true
+}

@@ -1,0 +1,307 @@
+package detect
+
+import (
+	"github.com/syncscope/syncscope/internal/idmap"
+	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/source/logic"
+	"github.com/syncscope/syncscope/trace"
+)
+
+// signals finds lost notifications, barging, starvation and misuse. They are
+// one analyzer because they share a model of monitors, the answers of the
+// source, and one question about happens-before.
+type signals struct {
+	*pass
+	source   logic.Reader
+	limits   starvationLimits
+	actors   idmap.Map[trace.GoID, actor]
+	subjects idmap.Map[trace.ObjectID, subject]
+
+	// held counts the goroutines that steering holds; steered is its last event.
+	held    int
+	steered int64
+	// offered says that some channel has had a non-blocking send.
+	offered bool
+
+	guesses   guesses
+	sightings map[formKey]*sighting
+	seen      []*sighting
+	overtakes map[[2]*trace.Stack]*overtaking
+	misuses   misuses
+	probed    probeResults
+}
+
+// An actor is what signals knows of a goroutine.
+type actor struct {
+	birth replay.Mark
+	// visits are its latest critical sections, on a few of the user's locks.
+	visits []visit
+	// These are the indexes of its latest events of some sorts, or 0.
+	locked int64 // took one of the user's locks
+	paused int64 // blocked, slept or received
+	heard  int64 // received, or was woken
+	// heldAt is where steering last began to hold it.
+	heldAt replay.Mark
+	// returning says that it will retake a lock with no new request.
+	returning bool
+
+	stay   *stay
+	ticket ticket
+	streak *streak
+	// drained is a channel that it has just emptied without blocking.
+	drained *subject
+}
+
+// A subject is what signals knows of an object. Most parts are mostly nil.
+type subject struct {
+	object *replay.Object
+	// user says that the user's code has locked it.
+	user bool
+	// entered is the latest acquisition of such a lock.
+	entered replay.Mark
+
+	monitor   *monitor
+	condition *condition
+	line      *waitingLine
+	offers    *offers
+	group     *group
+}
+
+func newSignals(p *pass) analyzer {
+	return &signals{pass: p, limits: limitsOf(p.options)}
+}
+
+func (s *signals) ops() []trace.Op {
+	return []trace.Op{
+		trace.OpNew, trace.OpFree, trace.OpRequest, trace.OpAcquire, trace.OpRelease, trace.OpTryFail, trace.OpCancel,
+		trace.OpWait, trace.OpNotify, trace.OpWake, trace.OpAdd, trace.OpSend, trace.OpRecv,
+		trace.OpStart, trace.OpEnd, trace.OpSleep, trace.OpTestEnd, trace.OpMisuse, trace.OpSteer,
+	}
+}
+
+func (s *signals) actor(id trace.GoID) *actor {
+	a := s.actors.Get(id)
+	if a == nil {
+		a = new(actor)
+		s.actors.Put(id, a)
+	}
+	return a
+}
+
+func (s *signals) subject(o *replay.Object) *subject {
+	u := s.subjects.Get(o.ID)
+	if u == nil {
+		u = &subject{object: o}
+		s.subjects.Put(o.ID, u)
+	}
+	return u
+}
+
+func (s *signals) step(step *replay.Step) {
+	switch {
+	case step.Op == trace.OpMisuse:
+		s.misused(step)
+	case step.Target == nil:
+		s.stepAlone(step)
+	case step.Op == trace.OpNew:
+		s.firstUse(step)
+	case step.Op == trace.OpFree:
+		if u := s.subjects.Get(step.Target.ID); u != nil {
+			s.conclude(u)
+			s.subjects.Delete(step.Target.ID)
+		}
+	case step.Target.Kind == trace.KindChan:
+		s.stepChannel(step, s.actor(step.G))
+	default:
+		s.stepObject(step, s.actor(step.G), s.subject(step.Target))
+	}
+}
+
+// stepAlone takes an event with no object.
+func (s *signals) stepAlone(step *replay.Step) {
+	switch step.Op {
+	case trace.OpStart:
+		if step.Cause.Valid() {
+			s.actor(step.G).birth = step.Cause
+		}
+	case trace.OpEnd:
+		s.ended(step.Goroutine)
+	case trace.OpRequest:
+		s.blocks(step, s.actor(step.G), trace.OpRecv)
+	case trace.OpSleep:
+		s.blocks(step, s.actor(step.G), trace.OpSleep)
+	case trace.OpTestEnd:
+		if step.Flags.Has(trace.Failed) {
+			s.misuses.fail(step.Text)
+		}
+	case trace.OpSteer:
+		s.steered = step.Index
+		if step.Flags.Has(trace.Final) {
+			s.held = max(s.held-1, 0)
+		} else {
+			s.held++
+			s.actor(step.G).heldAt = step.Mark
+		}
+	}
+}
+
+// steeredSince reports whether steering has held anyone since the given event.
+func (s *signals) steeredSince(index int64) bool { return s.held > 0 || s.steered > index }
+
+func (s *signals) stepChannel(step *replay.Step, a *actor) {
+	switch step.Op {
+	case trace.OpRequest:
+		if !step.Flags.Has(trace.Send) {
+			s.blocks(step, a, trace.OpRecv)
+		}
+	case trace.OpTryFail:
+		s.offer(step, a)
+		s.tryFailed(step, a, s.subject(step.Target))
+	case trace.OpSend:
+		if step.Flags.Has(trace.Try) {
+			s.offer(step, a)
+		}
+		if !s.offered {
+			return
+		}
+		if u := s.subjects.Get(step.Target.ID); u != nil && u.line != nil {
+			s.granted(step, a, u)
+		}
+	case trace.OpRecv:
+		a.paused, a.heard = step.Index, step.Index
+		if step.Ended == nil && step.Cause.Valid() && !step.Flags.Has(trace.Try) {
+			s.blocks(step, a, trace.OpRecv)
+		}
+		if a.stay != nil && a.stay.phase == asleep && a.stay.condition == nil {
+			s.roused(step, a.stay)
+		}
+		if s.offered {
+			s.received(step, a)
+		}
+	}
+}
+
+func (s *signals) stepObject(step *replay.Step, a *actor, u *subject) {
+	switch step.Op {
+	case trace.OpAcquire:
+		if u.line != nil {
+			s.granted(step, a, u)
+		}
+		a.returning = false
+		if step.Target.Kind == trace.KindSemaphore {
+			s.checkPermits(step)
+		} else if step.Target.Kind != trace.KindOnce && step.Target.Kind.IsLock() {
+			s.enter(step, a, u)
+		}
+	case trace.OpRelease:
+		if step.Target.Kind == trace.KindSemaphore {
+			s.checkPermits(step)
+		} else if u.user {
+			s.leave(step, a, u)
+		}
+	case trace.OpRequest:
+		s.queued(step, a, u)
+	case trace.OpSend, trace.OpRecv:
+		if u.line != nil {
+			s.granted(step, a, u)
+		}
+	case trace.OpTryFail:
+		s.tryFailed(step, a, u)
+	case trace.OpWait:
+		a.paused = step.Index
+		if step.Target.Kind == trace.KindWaitGroup {
+			s.awaitGroup(step, a, u)
+		} else if step.Target.Order != trace.OrderNone {
+			s.queued(step, a, u)
+		}
+	case trace.OpNotify:
+		if step.Target.Kind == trace.KindCond {
+			a.returning = a.returning || step.Target.Traits&trace.Handoff != 0 && len(step.Woken) > 0
+			s.notified(step, a, u)
+		}
+	case trace.OpWake, trace.OpCancel:
+		s.waitEnded(step, a, u)
+	case trace.OpAdd:
+		s.added(step, a, u)
+	}
+}
+
+func (s *signals) waitEnded(step *replay.Step, a *actor, u *subject) {
+	switch {
+	case u.line == nil || step.Ended == nil:
+	case step.Op == trace.OpCancel:
+		s.withdrawn(step, a, u)
+	default:
+		s.granted(step, a, u)
+	}
+	a.heard = step.Index
+	switch step.Target.Kind {
+	case trace.KindCond:
+		a.returning = true
+		if a.stay != nil && a.stay.phase == asleep {
+			s.roused(step, a.stay)
+		}
+	case trace.KindWaitGroup:
+		if u.group != nil && step.Op == trace.OpWake && step.Ended != nil {
+			u.group.wait, u.group.returned = step.Ended.Since, step.Mark
+		}
+	}
+}
+
+func (s *signals) ended(g *replay.Goroutine) {
+	s.endedHolding(g)
+	if a := s.actors.Get(g.ID); a != nil {
+		s.endStay(a)
+		s.actors.Delete(g.ID)
+	}
+}
+
+// conclude makes the predictions about an object whose story is over.
+func (s *signals) conclude(u *subject) {
+	if u.condition != nil && u.condition.monitor != nil {
+		s.predictLost(u.condition)
+	}
+	if u.monitor != nil {
+		s.predictBarging(u.monitor)
+	}
+	if u.offers != nil {
+		s.predictDropped(u)
+	}
+	s.freedHeld(u.object)
+}
+
+func (s *signals) finish() error {
+	goroutines := s.state.Goroutines()
+	s.finishMisuse(goroutines)
+	for _, g := range goroutines {
+		if a := s.actors.Get(g.ID); a != nil {
+			s.stillWaiting(g, a)
+			if s.asleepForGood(g) && !s.explained[g.ID] {
+				s.explainSleeper(g, a)
+				s.explainReceiver(g, a)
+			}
+		}
+	}
+	for _, u := range s.subjectsInOrder() {
+		s.conclude(u)
+	}
+	s.reportSightings()
+	s.reportOvertakes()
+	return s.reportGuesses()
+}
+
+// asleepForGood reports whether g was still blocked when the program was over.
+func (s *signals) asleepForGood(g *replay.Goroutine) bool {
+	if g.Wait == nil || g.Wait.Notified.Valid() || s.trace.Info.MissingEnd {
+		return false
+	}
+	return s.trace.Info.AllAsleep || s.state.Over && (g.State == trace.StateBlocked || g.State == trace.StateForever)
+}
+
+// inHang reports whether g is part of a test or program that could not finish.
+func (s *signals) inHang(g *replay.Goroutine) bool {
+	if !s.trace.Info.AllAsleep && !s.state.Census.Flags.Has(trace.Hung) {
+		return false
+	}
+	return g.Test == "" || s.probed.unfinished(s.state)[g.Test]
+}

@@ -1,0 +1,230 @@
+package detect
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/schedule"
+	"github.com/syncscope/syncscope/trace"
+)
+
+// A form is one way in which a kind of bug comes about. It is part of an ID.
+type form string
+
+// A formKey tells occurrences apart cheaply, before their findings are worded.
+type formKey struct {
+	form form
+	a, b *trace.Stack
+}
+
+// A sighting is something observed, worded once the trace has been read.
+type sighting struct {
+	count int
+	// weight picks the occurrence to show: the heaviest, or else the first.
+	weight int64
+	word   func() Finding
+}
+
+// sight counts an occurrence. It returns the sighting if the caller is to set
+// its word, and nil if an earlier occurrence serves.
+func (s *signals) sight(key formKey, weight int64) *sighting {
+	known := s.sightings[key]
+	if known == nil {
+		if s.sightings == nil {
+			s.sightings = map[formKey]*sighting{}
+		}
+		known = &sighting{weight: weight - 1}
+		s.sightings[key], s.seen = known, append(s.seen, known)
+	}
+	if known.count++; weight <= known.weight {
+		return nil
+	}
+	known.weight = weight
+	return known
+}
+
+func (s *signals) reportSightings() {
+	slices.SortStableFunc(s.seen, func(a, b *sighting) int { return cmp.Compare(b.weight, a.weight) })
+	for _, seen := range s.seen {
+		f := seen.word()
+		if seen.count > 1 {
+			f.Count = seen.count
+		}
+		s.report(f)
+	}
+}
+
+// A guess is a finding that stands unless happens-before rules it out.
+type guess struct {
+	// unless is a pair of events whose being ordered makes the guess void, and
+	// given is one that must be ordered. Either may be left out.
+	unless, given [2]replay.Mark
+	// weak makes it a suspicion.
+	weak bool
+	word func() Finding
+}
+
+// guesses keeps the first few occurrences of each key.
+type guesses struct {
+	count map[formKey]int
+	list  []guess
+}
+
+const guessesPerKey = 3
+
+// wants reports whether another occurrence of key is worth keeping.
+func (g *guesses) wants(key formKey) bool {
+	if g.count[key] == guessesPerKey {
+		return false
+	}
+	if g.count == nil {
+		g.count = map[formKey]int{}
+	}
+	g.count[key]++
+	return true
+}
+
+func (g *guesses) add(one guess) { g.list = append(g.list, one) }
+
+// addFirst is add for what was observed, which outranks a prediction of it.
+func (g *guesses) addFirst(one guess) { g.list = slices.Insert(g.list, 0, one) }
+
+func (s *signals) reportGuesses() error {
+	var pairs [][2]replay.Mark
+	for _, g := range s.guesses.list {
+		pairs = append(pairs, g.unless, g.given)
+	}
+	ordered, err := s.before(pairs)
+	if err != nil {
+		return err
+	}
+	known := map[string]bool{}
+	for _, f := range s.result.Findings {
+		known[f.ID] = true
+	}
+	for _, weak := range []bool{false, true} {
+		for i, g := range s.guesses.list {
+			if g.weak != weak || ordered[2*i] || g.given[0].Valid() && !ordered[2*i+1] {
+				continue
+			}
+			f := g.word()
+			if known[f.ID] {
+				continue
+			}
+			known[f.ID] = true
+			if weak {
+				s.suspect(f)
+			} else {
+				s.report(f)
+			}
+		}
+	}
+	return nil
+}
+
+func (s *signals) subjectsInOrder() []*subject {
+	var all []*subject
+	for u := range s.subjects.Values() {
+		if u.monitor != nil || u.condition != nil || u.offers != nil {
+			all = append(all, u)
+		}
+	}
+	slices.SortFunc(all, func(a, b *subject) int { return cmp.Compare(a.object.ID, b.object.ID) })
+	return all
+}
+
+// A move is a site that has yet to be worded.
+type move struct {
+	role string
+	at   replay.Mark
+	on   *replay.Object
+}
+
+// draft starts an error whose sites are the valid moves, in the order given.
+// Its test is that of the first move that has one.
+func (s *signals) draft(kind Kind, evidence Evidence, id string, moves ...move) Finding {
+	f := Finding{ID: id, Kind: kind, Evidence: evidence, Severity: Error}
+	for _, m := range moves {
+		if !m.at.Valid() {
+			continue
+		}
+		// A goroutine that runs only a method of a sync type is known by its start.
+		if site := m.at.Stack.Site(); m.at.G != nil && m.at.G.Created != nil && (site == nil || site.Origin == trace.OriginPlumbing) {
+			m.at.Stack = m.at.G.Created
+		}
+		var on *trace.Object
+		if m.on != nil {
+			on = m.on.Object
+		}
+		f.Sites = append(f.Sites, s.site(m.role, m.at, on))
+		if f.Test == "" && m.at.G != nil {
+			f.Test = m.at.G.Test
+		}
+	}
+	return f
+}
+
+// inTraceOrder sorts the moves of something that was observed.
+func inTraceOrder(moves ...move) []move {
+	slices.SortStableFunc(moves, func(a, b move) int { return cmp.Compare(a.at.Index, b.at.Index) })
+	return moves
+}
+
+func (s *signals) nameOf(o *replay.Object, uses ...*trace.Stack) string {
+	if o == nil {
+		return "an object"
+	}
+	return s.names.Name(o.Object, uses...)
+}
+
+// siteFunction identifies the function of a stack's site. Closures count as the
+// function around them, whose numbering of them changes with edits and inlining.
+func siteFunction(stack *trace.Stack) string {
+	site := stack.Site()
+	if site == nil {
+		return ""
+	}
+	name, _, _ := strings.Cut(site.Function, ".func")
+	name, _, _ = strings.Cut(name, "-range")
+	return name
+}
+
+// whoAt names, for a sentence, the function of a stack's site.
+func whoAt(stack *trace.Stack) string {
+	site := stack.Site()
+	if site == nil || site.Origin == trace.OriginPlumbing {
+		return "a callback"
+	}
+	return site.ShortFunction()
+}
+
+func sameLine(a, b *trace.Stack) bool {
+	a, b = a.Site(), b.Site()
+	return a == b || a != nil && b != nil && a.Line == b.Line && a.File == b.File
+}
+
+// The bounds of a planned hold.
+const (
+	briefHold   = 30 * time.Millisecond
+	longestHold = 3 * time.Second
+)
+
+// holdFor returns how long a goroutine at from must be held to outlast to.
+func holdFor(from, to replay.Mark) time.Duration {
+	return min(max(to.Time-from.Time, 0), longestHold) + briefHold
+}
+
+func pointOf(op trace.Op, at replay.Mark) schedule.Point {
+	return schedule.Point{Op: op, Stack: at.Stack}
+}
+
+func planOf(pauses ...schedule.Pause) schedule.Plan { return schedule.Plan{Pauses: pauses} }
+
+// lacksSource tells the user that a question went unanswered.
+func (s *signals) lacksSource() {
+	s.notice("some source files are missing or have changed since the recording; with them, " +
+		"more could be told about lost notifications, barging and starvation")
+}
