@@ -1,0 +1,179 @@
+// Package pprof turns traces into a contention profile for go tool pprof.
+//
+// The profile has these sample types, which -sample_index chooses among:
+//
+//	waits   number of waits, by the waiter's stack
+//	wait    time waited, by the waiter's stack
+//	holds   number of holds on locks, by the stack that locked
+//	hold    time held, by the stack that locked
+//	caused  time that others waited for a lock, by the stack that locked it
+//
+// The default is caused. Samples are labelled with object, kind and, in a test, test.
+package pprof
+
+import (
+	"slices"
+
+	"github.com/google/pprof/profile"
+
+	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/spans"
+	"github.com/syncscope/syncscope/trace"
+)
+
+// The places in a sample's values.
+const (
+	waitCount = iota
+	waitTime
+	holdCount
+	holdTime
+	causedTime
+	valueCount
+)
+
+// A Builder sums traces into one profile. The zero value is empty.
+type Builder struct {
+	profile   *profile.Profile
+	functions map[[2]string]*profile.Function
+	locations map[trace.Frame]*profile.Location
+}
+
+// Profile returns the sum of the traces added so far. Its Write method stores it.
+func (b *Builder) Profile() *profile.Profile {
+	b.init()
+	return b.profile.Compact()
+}
+
+func (b *Builder) init() {
+	if b.profile != nil {
+		return
+	}
+	b.functions, b.locations = map[[2]string]*profile.Function{}, map[trace.Frame]*profile.Location{}
+	b.profile = &profile.Profile{
+		SampleType: []*profile.ValueType{
+			waitCount:  {Type: "waits", Unit: "count"},
+			waitTime:   {Type: "wait", Unit: "nanoseconds"},
+			holdCount:  {Type: "holds", Unit: "count"},
+			holdTime:   {Type: "hold", Unit: "nanoseconds"},
+			causedTime: {Type: "caused", Unit: "nanoseconds"},
+		},
+		DefaultSampleType: "caused",
+		PeriodType:        &profile.ValueType{Type: "waits", Unit: "count"},
+		Period:            1,
+		// A mapping that has its symbols keeps pprof from looking for a binary.
+		Mapping: []*profile.Mapping{{ID: 1, HasFunctions: true, HasFilenames: true, HasLineNumbers: true, HasInlineFrames: true}},
+	}
+}
+
+// Add adds the waits and holds of t. If t cannot be read, it adds nothing.
+func (b *Builder) Add(t *trace.Trace) error {
+	b.init()
+	sums := &tally{byKey: map[key]*sum{}}
+	meter := spans.NewMeter(&t.Info)
+	blame := ledger{}
+	state, err := replay.Run(t, func(_ *replay.State, step *replay.Step) bool {
+		wait, hold := meter.Step(step)
+		if wait != nil {
+			sums.add(wait)
+		}
+		var holder *sum
+		if hold != nil {
+			holder = sums.add(hold)
+		}
+		blame.step(step, holder, func(o *trace.Object) *sum {
+			return sums.at(key{object: meter.Name(o, nil), kind: o.Kind})
+		})
+		return true
+	})
+	if err != nil {
+		return err
+	}
+	blame.settleAll(state.Now)
+	meter.Finish(state, func(s *spans.Span, _ *replay.Goroutine) {
+		if sum := sums.add(s); s.Kind == spans.Hold {
+			blame[s.ObjectID].charge(s.ID, sum)
+		}
+	})
+	for _, s := range sums.ordered {
+		b.addSample(s)
+	}
+	p := b.profile
+	if start := t.Info.Start; !start.IsZero() && (p.TimeNanos == 0 || start.UnixNano() < p.TimeNanos) {
+		p.TimeNanos = start.UnixNano()
+	}
+	p.DurationNanos += int64(state.Now)
+	for _, notice := range t.Info.Notices {
+		if comment := plain.Line(notice); !slices.Contains(p.Comments, comment) {
+			p.Comments = append(p.Comments, comment)
+		}
+	}
+	return nil
+}
+
+func (b *Builder) addSample(s *sum) {
+	sample := &profile.Sample{Value: s.values[:], Label: map[string][]string{"object": {s.object}, "kind": {s.kind.String()}}}
+	if s.test != "" {
+		sample.Label["test"] = []string{s.test}
+	}
+	for frame := range spans.Shown(s.stack).Frames() {
+		sample.Location = append(sample.Location, b.location(frame))
+	}
+	if s.stack == nil {
+		sample.Location = append(sample.Location, b.location(trace.Frame{Function: "unrecorded"}))
+	}
+	b.profile.Sample = append(b.profile.Sample, sample)
+}
+
+func (b *Builder) location(frame trace.Frame) *profile.Location {
+	if l := b.locations[frame]; l != nil {
+		return l
+	}
+	p, id := b.profile, [2]string{frame.Function, frame.File}
+	f := b.functions[id]
+	if f == nil {
+		name := plain.Line(frame.Function)
+		f = &profile.Function{ID: uint64(len(p.Function) + 1), Name: name, SystemName: name, Filename: plain.Line(frame.File)}
+		b.functions[id], p.Function = f, append(p.Function, f)
+	}
+	l := &profile.Location{ID: uint64(len(p.Location) + 1), Mapping: p.Mapping[0], Line: []profile.Line{{Function: f, Line: int64(frame.Line)}}}
+	b.locations[frame], p.Location = l, append(p.Location, l)
+	return l
+}
+
+type key struct {
+	stack        *trace.Stack
+	object, test string
+	kind         trace.Kind
+}
+
+type sum struct {
+	key
+	values [valueCount]int64
+}
+
+// A tally is the samples of one trace.
+type tally struct {
+	byKey   map[key]*sum
+	ordered []*sum
+}
+
+func (t *tally) at(k key) *sum {
+	s := t.byKey[k]
+	if s == nil {
+		s = &sum{key: k}
+		t.byKey[k], t.ordered = s, append(t.ordered, s)
+	}
+	return s
+}
+
+func (t *tally) add(span *spans.Span) *sum {
+	s := t.at(key{span.Stack, span.Object, span.Test, span.ObjectKind})
+	count, total := waitCount, waitTime
+	if span.Kind == spans.Hold {
+		count, total = holdCount, holdTime
+	}
+	s.values[count]++
+	s.values[total] += int64(span.End - span.Start)
+	return s
+}
