@@ -14,7 +14,26 @@ const maxSources = 8192
 // before reports for each pair whether its first event must precede its
 // second in every schedule; see flow for what orders events. It reads the
 // trace again, unless the pairs answer themselves, so ask everything at once.
-func (p *pass) before(pairs [][2]replay.Mark) ([]bool, error) {
+func (p *pass) before(pairs [][2]replay.Mark) ([]bool, error) { return p.order(pairs, false) }
+
+// concurrent reports for each pair whether two goroutines could be about to
+// perform its events at once.
+func (p *pass) concurrent(pairs [][2]replay.Mark) ([]bool, error) {
+	pairs = slices.Clone(pairs)
+	for i, pair := range pairs {
+		if pair[0].Index > pair[1].Index {
+			pairs[i] = [2]replay.Mark{pair[1], pair[0]}
+		}
+	}
+	answers, err := p.order(pairs, true)
+	for i := range answers {
+		answers[i] = !answers[i]
+	}
+	return answers, err
+}
+
+// order is before. With early, it leaves out what the second event itself waits for.
+func (p *pass) order(pairs [][2]replay.Mark, early bool) ([]bool, error) {
 	answers := make([]bool, len(pairs))
 	var open []int
 	for i, pair := range pairs {
@@ -40,7 +59,7 @@ func (p *pass) before(pairs [][2]replay.Mark) ([]bool, error) {
 			}
 			questions = append(questions, question{source: len(sources) - 1, at: pair[1].Index, answer: &answers[open[0]]})
 		}
-		if err := p.answer(sources, questions); err != nil {
+		if err := p.answer(sources, questions, early); err != nil {
 			return nil, err
 		}
 	}
@@ -54,16 +73,19 @@ type question struct {
 	answer *bool
 }
 
-func (p *pass) answer(sources []int64, questions []question) error {
+func (p *pass) answer(sources []int64, questions []question, early bool) error {
 	slices.SortFunc(questions, func(a, b question) int { return cmp.Compare(a.at, b.at) })
 	f := newFlow(p.trace, func(a, b uint64) uint64 { return a | b })
 	next := 0
 	_, err := replay.Run(p.trace, func(_ *replay.State, step *replay.Step) bool {
 		s := f.strand(step.G)
-		f.arrive(s, step)
+		known := s.now
+		if f.arrive(s, step); !early {
+			known = s.now
+		}
 		for ; len(questions) > 0 && questions[0].at == step.Index; questions = questions[1:] {
 			q := questions[0]
-			*q.answer = q.source/64 < len(s.now) && s.now[q.source/64]&(1<<(q.source%64)) != 0
+			*q.answer = q.source/64 < len(known) && known[q.source/64]&(1<<(q.source%64)) != 0
 		}
 		if next < len(sources) && sources[next] == step.Index {
 			if step.G != 0 {

@@ -57,7 +57,12 @@ type prober interface {
 // analyzers finish in this order, so that one that knows why a goroutine is
 // stuck can explain it before a later one calls it a leak.
 var analyzers = []func(*pass) analyzer{
+	newDeadlocks,
 	newSignals,
+	newLockOrder,
+	newWaitHolding,
+	newPools,
+	newLeaks,
 }
 
 func init() {

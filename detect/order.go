@@ -20,7 +20,7 @@ type flow struct {
 	merge  func(a, b uint64) uint64
 	dropIn bool
 	// isLock, if set, picks the channels that serve as locks and so order nothing.
-	isLock func(trace.ObjectID) bool
+	isLock func(*replay.Object) bool
 
 	goroutines idmap.Map[trace.GoID, strand]
 	objects    idmap.Map[trace.ObjectID, relay]
@@ -33,6 +33,8 @@ type strand struct {
 	now clock
 	// fork stands in for the go statements that a drop-in trace lacks.
 	fork clock
+	// epoch changes whenever the goroutine may have told another what it knows.
+	epoch int64
 	// due is what the notification that chose the goroutine knew.
 	due      clock
 	notified bool
@@ -133,17 +135,22 @@ func (f *flow) arrive(s *strand, step *replay.Step) {
 	case step.Op == trace.OpWake, step.Op == trace.OpPass, step.Op == trace.OpRecv && step.Flags.Has(trace.Closed):
 		s.now = f.join(s.now, f.relay(o).passed)
 	case step.Flags.Has(trace.Timer):
-	case step.Op == trace.OpRecv && f.orders(o):
-		s.now = f.join(s.now, f.relay(o).take(step.Ref))
-	case step.Op == trace.OpSend && f.orders(o) && o.Capacity > 0:
+	case step.Op == trace.OpRecv:
+		f.receive(s, o, f.relay(o).take(step.Ref))
+	case step.Op == trace.OpSend && o.Capacity > 0:
 		r := f.relay(o)
 		if r.sent++; r.sent > o.Capacity && len(r.rooms) > 0 {
-			s.now, r.rooms = f.join(s.now, r.rooms[0]), r.rooms[1:]
+			f.receive(s, o, r.rooms[0])
+			r.rooms = r.rooms[1:]
 		}
 	}
 }
 
-func (f *flow) orders(channel *replay.Object) bool { return f.isLock == nil || !f.isLock(channel.ID) }
+func (f *flow) receive(s *strand, channel *replay.Object, c clock) {
+	if f.isLock == nil || !f.isLock(channel) {
+		s.now = f.join(s.now, c)
+	}
+}
 
 func (f *flow) start(s *strand, step *replay.Step) {
 	if birth, ok := f.unborn[step.Ref]; ok {
@@ -179,6 +186,9 @@ func (f *flow) acquire(s *strand, step *replay.Step) {
 
 // depart sends out the edges that begin at the step's event.
 func (f *flow) depart(s *strand, step *replay.Step) {
+	if step.Op != trace.OpAcquire && step.Op != trace.OpRelease && step.Op != trace.OpRequest && step.Op != trace.OpNew {
+		s.epoch++
+	}
 	switch o := step.Target; {
 	case step.Op == trace.OpGo:
 		f.spawn(s, step)
@@ -206,20 +216,20 @@ func (f *flow) depart(s *strand, step *replay.Step) {
 		step.Op == trace.OpWait && o.Kind == trace.KindEvent && o.Capacity > 1: // all parties arrive before any leaves
 		f.pass(s, o)
 	case step.Flags.Has(trace.Timer | trace.Closed):
-	case step.Op == trace.OpSend && f.orders(o):
+	case step.Op == trace.OpSend:
 		f.relay(o).put(step.Ref, s.now)
 	case step.Op == trace.OpRecv && step.Handshake:
 		if sender := f.goroutines.Get(step.Cause.G.ID); sender != nil {
 			sender.now = f.join(sender.now, s.now)
 		}
-	case step.Op == trace.OpRecv && f.orders(o) && o.Capacity > 0:
+	case step.Op == trace.OpRecv && o.Capacity > 0:
 		r := f.relay(o)
 		r.rooms = append(r.rooms, s.now)
 	}
 }
 
 func (f *flow) pass(s *strand, o *replay.Object) {
-	if s.now != nil {
+	if s.epoch++; s.now != nil {
 		r := f.relay(o)
 		r.passed = f.join(r.passed, s.now)
 	}
@@ -262,6 +272,7 @@ func (f *flow) release(s *strand, step *replay.Step) {
 		for _, b := range r.bequests {
 			if b.since == hold.Since.Index {
 				b.released = s.now
+				s.epoch++
 			} else {
 				open = append(open, b)
 			}

@@ -16,7 +16,9 @@ type pass struct {
 	names   *source.Namer
 	// explained holds the stuck goroutines that a finding accounts for.
 	explained map[trace.GoID]bool
-	result    Result
+	// still is the state in which the program ended, once deadlocks has finished.
+	still  *standstill
+	result Result
 }
 
 // report adds a finding, or counts it if one with its ID is there.
@@ -38,6 +40,18 @@ func (p *pass) add(findings []Finding, f Finding) []Finding {
 	}
 	known.Count = count
 	return findings
+}
+
+// recur counts another occurrence of a finding, if it was reported with that
+// severity or as an error. That saves describing it again.
+func (p *pass) recur(id string, severity Severity) bool {
+	for i := range p.result.Findings {
+		if f := &p.result.Findings[i]; f.ID == id && (f.Severity == severity || f.Severity == Error) {
+			f.Count = max(f.Count, 1) + 1
+			return true
+		}
+	}
+	return false
 }
 
 // notice tells the user, once, of something that the analysis could not see.

@@ -38,8 +38,12 @@ type Goroutine struct {
 	Test string
 	// Testing says that it runs Test, which has not ended.
 	Testing bool
-	Main    bool
-	Ended   bool
+	// Tested says that it ran a test which has ended.
+	Tested bool
+	Main   bool
+	Ended  bool
+	// Latest is the index of its latest event, a census aside.
+	Latest int64
 
 	// Held lists its holds on locks, oldest first. Permits have no holder.
 	Held []Hold
@@ -51,6 +55,9 @@ type Goroutine struct {
 	// goroutine was not in it or has moved since.
 	State trace.State
 	Stack *trace.Stack
+	// Notes belongs to the user of the replay, and saves it a map. It is cleared
+	// after the goroutine's end.
+	Notes any
 
 	wait  Wait
 	birth Mark // the event that started it, until its OpStart
@@ -70,7 +77,8 @@ func (h Hold) Read() bool { return h.Since.Flags.Has(trace.Read) }
 type Wait struct {
 	Since   Mark    // the OpRequest or OpWait
 	Object  *Object // nil for a select or a nil channel
-	Cases   []Case  // of a select
+	Cases   []Case  // of a select, but for those on nil channels
+	Choices int64   // of a select, as its request counts them
 	Permits int64
 	Rank    int64
 	Ref     uint64
@@ -99,6 +107,8 @@ type Object struct {
 	// Count is a WaitGroup's counter, a semaphore's permits, or the number of
 	// messages sent and not yet received.
 	Count int64
+	// Sent is the number of messages ever sent on it.
+	Sent int64
 	// Closed says that a channel is closed or that a Once is done.
 	Closed bool
 	// HandedOver says that it was once released by a goroutine not holding it.
@@ -106,6 +116,8 @@ type Object struct {
 	// Last is the latest event that could let a waiter go on: a release, a
 	// notification, a Done, a close, or the setting of a timer.
 	Last Mark
+	// Notes belongs to the user of the replay, and saves it a map.
+	Notes any
 
 	channel *channel
 }

@@ -25,6 +25,8 @@ func (s *State) begin(step *Step) {
 	if w.Object != nil {
 		w.Permits = step.Arg
 		w.Object.Waiters.push(&w.place, w)
+	} else {
+		w.Choices = step.Arg
 	}
 	step.Began = w
 }
@@ -178,6 +180,7 @@ func transfer(step *Step) {
 	c := o.channel
 	if step.Op == trace.OpSend {
 		o.Count++
+		o.Sent++
 		if step.Ended != nil && o.Capacity != 0 {
 			step.Cause = c.lastRecv
 		}

@@ -92,6 +92,10 @@ func (s *State) object(declared *trace.Object) *Object {
 func (s *State) Apply(e *trace.Event) *Step {
 	g := s.step.Goroutine
 	if g == nil || g.ID != e.G || g.Ended {
+		if g != nil && g.Ended {
+			// Marks keep it alive, and it must not keep all that it touched alive in turn.
+			g.Notes, g.wait = nil, Wait{}
+		}
 		g = s.goroutine(e.G)
 	}
 	o := s.object(e.Object)
@@ -101,8 +105,8 @@ func (s *State) Apply(e *trace.Event) *Step {
 		Mark: Mark{Index: e.Index, Time: e.Time, G: g, Stack: e.Stack, Flags: e.Flags, Op: e.Op},
 	}
 	s.Now, s.Counted = e.Time, false
-	if !e.Flags.Has(trace.Async) {
-		g.State = 0
+	if !e.Flags.Has(trace.Async) && e.Op != trace.OpStatus {
+		g.State, g.Latest = 0, e.Index
 	}
 	if g.named < entryLooks && e.Stack != nil && (e.Op != trace.OpStart || e.Arg == 0) {
 		g.learnEntry(e.Stack)
@@ -166,7 +170,7 @@ func (s *State) lifecycle(step *Step) {
 	case trace.OpTestStart:
 		g.Test, g.Testing = step.Text, true
 	case trace.OpTestEnd:
-		g.Testing = false
+		g.Testing, g.Tested = false, g.Testing || g.Tested
 	}
 }
 

@@ -1,0 +1,430 @@
+package detect
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/trace"
+)
+
+// A waitSurvey reads the trace again for the objects that were waited on under a
+// lock, and samples the waits and the locks that their counterparts took on the way.
+type waitSurvey struct {
+	*waitHolding
+	tracker  gripTracker
+	channels map[trace.ObjectID]*waitedObject
+	// feeders holds, for each pair of locks, a place where the second is wanted under the first.
+	feeders map[[2]trace.ObjectID]*feeder
+	// departed keeps the trails of the goroutines that ended last, whose messages may be under way.
+	departed [64]struct {
+		g     *replay.Goroutine
+		trail *trail
+	}
+	arrivals map[arrivalKey]int
+	lastSeen map[string]time.Duration // by test
+}
+
+// A waitedObject is a channel, condition, WaitGroup or semaphore.
+type waitedObject struct {
+	state *replay.Object
+	// sides[0] is for waits to receive and all the rest, sides[1] for waits to send.
+	sides [2]waitedSide
+	// opened is when a WaitGroup's counter last rose from zero.
+	opened int64
+}
+
+type waitedSide struct {
+	// demand and supply count the operations of the waiters and of their counterparts.
+	demand, supply int64
+	// server is the counterpart, unless there are several.
+	server  trace.GoID
+	several bool
+	waits   map[waitKey]*sample[*heldWait]
+	errands map[errandKey]*sample[*errand]
+}
+
+type waitKey struct {
+	lock       trace.ObjectID
+	hold, wait *trace.Stack
+	full       bool
+}
+
+type errandKey struct {
+	lock  trace.ObjectID
+	stack *trace.Stack
+}
+
+// A heldWait is one wait under one lock.
+type heldWait struct {
+	object *trace.Object
+	hold   grip
+	held   []grip
+	// first is an earlier operation under the lock that others could notice.
+	at, first replay.Mark
+	ordinal   int64 // the side's demand once it is through
+	ended     int64 // the index of its OpWake
+	// escapes says that a select or a context could end it. With void it blocks
+	// nobody for long: it has a time-out, or the lock is given up.
+	escapes, void bool
+}
+
+// An errand is the taking of a lock by a goroutine on its way to ending waits.
+type errand struct {
+	res     *resource
+	lock    replay.Mark
+	held    []grip
+	arrival int
+	// service is the operation that ends waits, and supply counts those before the lock.
+	service replay.Mark
+	supply  int64
+	// kept says that the lock was still held at the service, and relayed that
+	// another goroutine performed that, after hearing from this one.
+	kept, relayed bool
+}
+
+type feeder struct {
+	hold grip
+	want replay.Mark
+}
+
+// A trail is the recent past of one goroutine.
+type trail struct {
+	errands []errand // one for each stack, oldest first
+	// served is the index of its latest operation on each surveyed object.
+	served map[trace.ObjectID]int64
+	signal replay.Mark
+	wait   []*heldWait // those of its latest wait
+}
+
+// A sample keeps the first few and the last few of many.
+type sample[T any] struct{ all []T }
+
+// Bounds on the survey.
+const (
+	sampleEnds  = 4
+	maxErrands  = 12  // of one goroutine
+	maxSampled  = 64  // samples of one side of an object
+	maxLockouts = 128 // pairs with the same sites
+)
+
+func (s *sample[T]) add(v T) {
+	if len(s.all) == 2*sampleEnds {
+		s.all = slices.Delete(s.all, sampleEnds, sampleEnds+1)
+	}
+	s.all = append(s.all, v)
+}
+
+func addSample[K comparable, T any](samples *map[K]*sample[T], key K, v T) {
+	if *samples == nil {
+		*samples = map[K]*sample[T]{}
+	}
+	if (*samples)[key] == nil && len(*samples) < maxSampled {
+		(*samples)[key] = new(sample[T])
+	}
+	if s := (*samples)[key]; s != nil {
+		s.add(v)
+	}
+}
+
+func (a *waitHolding) survey() (*waitSurvey, error) {
+	s := &waitSurvey{
+		waitHolding: a, channels: map[trace.ObjectID]*waitedObject{}, feeders: map[[2]trace.ObjectID]*feeder{},
+		arrivals: map[arrivalKey]int{}, lastSeen: map[string]time.Duration{},
+	}
+	s.tracker.onWant = s.feed
+	_, err := replay.Run(a.trace, func(_ *replay.State, step *replay.Step) bool {
+		s.step(step)
+		return true
+	})
+	return s, err
+}
+
+func (s *waitSurvey) trail(g *replay.Goroutine) *trail {
+	notes := gripperOf(g)
+	if notes.trail == nil {
+		notes.trail = new(trail)
+	}
+	return notes.trail
+}
+
+// current returns what was noted of the wait w.
+func (t *trail) current(w *replay.Wait) []*heldWait {
+	if w == nil || len(t.wait) == 0 || t.wait[0].at.Index != w.Since.Index {
+		return nil
+	}
+	return t.wait
+}
+
+func (s *waitSurvey) feed(step *replay.Step, w want, held []grip) {
+	if !s.locks[w.res.ID] {
+		return
+	}
+	for _, h := range held {
+		if key := [2]trace.ObjectID{h.res.ID, w.res.ID}; !h.res.token && s.feeders[key] == nil && len(s.feeders) < maxCycles {
+			s.feeders[key] = &feeder{h, step.Mark}
+		}
+	}
+}
+
+func (s *waitSurvey) step(step *replay.Step) {
+	if slices.Contains(gripOps, step.Op) {
+		s.tracker.step(step)
+	}
+	o := step.Target
+	if step.Op == trace.OpTestEnd {
+		s.lastSeen[step.Text] = step.Time
+	}
+	if step.Op == trace.OpEnd {
+		slot := &s.departed[step.G%trace.GoID(len(s.departed))]
+		slot.g, slot.trail = step.Goroutine, s.trail(step.Goroutine)
+	}
+	if o == nil {
+		return
+	}
+	t := s.trail(step.Goroutine)
+	switch step.Op {
+	case trace.OpAcquire, trace.OpPass:
+		if o.Kind.IsLock() || s.locks[o.ID] {
+			s.noteErrand(t, step)
+		}
+	case trace.OpSend, trace.OpRecv, trace.OpWake:
+		if r, ok := o.Notes.(*resource); ok && s.locks[o.ID] && gripperOf(step.Goroutine).token(r) != nil {
+			s.noteErrand(t, step)
+		} else if step.Cause.Valid() && !byTesting(step.Stack) {
+			s.relay(t, step.Cause)
+		}
+	case trace.OpCase:
+		for _, w := range t.current(step.Goroutine.Wait) {
+			w.void = w.void || step.Flags.Has(trace.Timer)
+		}
+	case trace.OpRelease:
+		// This is a condition giving up its own lock, or a lock being released for its holder.
+		if holder := step.Released.Since.G; holder != nil {
+			resourceOf(o).handedOver = o.HandedOver
+			for _, w := range s.trail(holder).current(holder.Wait) {
+				w.void = w.void || w.hold.res.Object == o.Object
+			}
+		}
+	}
+	for _, w := range t.current(step.Ended) {
+		w.ended = step.Index
+	}
+	if s.waitedOn[o.ID] {
+		s.operate(t, step)
+	}
+	if step.Op == trace.OpClose || step.Op == trace.OpSend || step.Op == trace.OpNotify {
+		if held := step.Goroutine.Held; len(held) > 0 && t.signal.Index < held[0].Since.Index {
+			t.signal = step.Mark
+		}
+	}
+}
+
+func (s *waitSurvey) noteErrand(t *trail, step *replay.Step) {
+	if step.Flags.Has(trace.Try) {
+		return
+	}
+	e := errand{res: resourceOf(step.Target), lock: step.Mark}
+	if step.Ended != nil {
+		e.lock = step.Ended.Since
+	}
+	if s.locks[e.res.ID] {
+		key := arrivalKey{e.lock.Stack, topTest(step.Goroutine.Test)}
+		e.arrival, e.held = s.arrivals[key], slices.Clone(s.tracker.grips(step))
+		s.arrivals[key]++
+	}
+	s.remember(t, e)
+}
+
+// remember adds an errand to a trail. One on a waiter's own lock outlasts the others.
+func (s *waitSurvey) remember(t *trail, e errand) {
+	at := slices.IndexFunc(t.errands, func(old errand) bool { return old.res == e.res && old.lock.Stack == e.lock.Stack })
+	if at < 0 && len(t.errands) == maxErrands {
+		at = max(0, slices.IndexFunc(t.errands, func(old errand) bool { return !s.locks[old.res.ID] }))
+	}
+	if at >= 0 {
+		t.errands = slices.Delete(t.errands, at, at+1)
+	}
+	t.errands = append(t.errands, e)
+}
+
+// relay takes over the errands that another goroutine ran before it let this one go on.
+func (s *waitSurvey) relay(t *trail, cause replay.Mark) {
+	var theirs *trail
+	if notes, ok := cause.G.Notes.(*gripper); ok {
+		theirs = notes.trail
+	} else if slot := s.departed[cause.G.ID%trace.GoID(len(s.departed))]; slot.g == cause.G {
+		theirs = slot.trail
+	}
+	if theirs == nil || theirs == t {
+		return
+	}
+	for _, e := range theirs.errands {
+		if s.locks[e.res.ID] && e.lock.Index < cause.Index &&
+			!slices.ContainsFunc(t.errands, func(own errand) bool { return own.res == e.res && own.lock.Stack == e.lock.Stack && !own.relayed }) {
+			e.relayed = true
+			s.remember(t, e)
+		}
+	}
+}
+
+func (s *waitSurvey) operate(t *trail, step *replay.Step) {
+	o := step.Target
+	c := s.channels[o.ID]
+	if c == nil {
+		c = &waitedObject{state: o}
+		s.channels[o.ID] = c
+	}
+	if at, ok := waitOf(step); ok {
+		s.noteWait(t, c, step, at)
+	}
+	amount := max(step.Arg, 1)
+	switch step.Op {
+	case trace.OpRequest, trace.OpCase:
+		if o.Kind == trace.KindChan || o.Kind == trace.KindQueue {
+			s.serve(t, c, step, !step.Flags.Has(trace.Send), 0)
+		}
+	case trace.OpSend:
+		c.sides[1].demand++
+		s.serve(t, c, step, false, 1)
+	case trace.OpRecv:
+		c.sides[0].demand++
+		s.serve(t, c, step, true, 1)
+	case trace.OpAcquire:
+		c.sides[0].demand += amount
+	case trace.OpRelease:
+		s.serve(t, c, step, false, amount)
+	case trace.OpClose, trace.OpNotify:
+		s.serve(t, c, step, false, 0)
+	case trace.OpAdd:
+		if step.Arg < 0 {
+			s.serve(t, c, step, false, 0)
+		} else if t.since(o.ID, step.Index); o.Count == step.Arg {
+			c.opened = step.Index
+		}
+	}
+}
+
+// since returns the index of the trail's previous operation on an object, and notes this one.
+func (t *trail) since(o trace.ObjectID, index int64) int64 {
+	previous := t.served[o]
+	if t.served == nil {
+		t.served = map[trace.ObjectID]int64{}
+	}
+	t.served[o] = index
+	return previous
+}
+
+func (s *waitSurvey) noteWait(t *trail, c *waitedObject, step *replay.Step, at replay.Mark) {
+	if len(t.wait) > 0 && t.wait[0].at.Index != at.Index {
+		t.wait = nil
+	}
+	side := &c.sides[sideOf(at.Flags.Has(trace.Send))]
+	held := slices.Clone(s.tracker.grips(step))
+	timed := step.Op == trace.OpCase && slices.ContainsFunc(step.Goroutine.Wait.Cases, func(c replay.Case) bool { return c.Flags.Has(trace.Timer) })
+	for _, h := range heldAcross(&s.tracker, step, at) {
+		w := &heldWait{
+			object: step.Object, hold: h, held: held, at: at, ordinal: side.demand + 1,
+			escapes: at.Flags.Has(trace.Select | trace.Cancellable), void: timed,
+		}
+		if step.Object.Kind == trace.KindSemaphore {
+			w.ordinal = side.demand + step.Arg
+		}
+		if t.signal.Index > h.since.Index {
+			w.first = t.signal
+		}
+		t.wait = append(t.wait, w)
+		addSample(&side.waits, waitKey{h.res.ID, h.since.Stack, at.Stack, w.ordinal > w.slack()}, w)
+	}
+}
+
+// slack is how many operations of the waiter's side go through with no counterpart.
+func (w *heldWait) slack() int64 {
+	if w.at.Flags.Has(trace.Send) {
+		return w.object.Capacity
+	}
+	return w.object.Initial
+}
+
+// serve notes the errands of a goroutine since it last served the object.
+func (s *waitSurvey) serve(t *trail, c *waitedObject, step *replay.Step, senders bool, amount int64) {
+	side := &c.sides[sideOf(senders)]
+	side.several = side.several || side.server != 0 && side.server != step.G
+	side.server = step.G
+	from := max(t.since(step.Target.ID, step.Index), c.opened)
+	service := step.Mark
+	if step.Op == trace.OpCase && step.Goroutine.Wait != nil {
+		service.Stack = step.Goroutine.Wait.Since.Stack
+	}
+	for _, e := range t.errands {
+		e.kept = !e.relayed &&
+			slices.ContainsFunc(step.Goroutine.Held, func(h replay.Hold) bool { return h.Object.Object == e.res.Object })
+		if e.lock.Index > from {
+			e.service, e.supply = service, side.supply
+			addSample(&side.errands, errandKey{e.res.ID, e.lock.Stack}, &e)
+		}
+	}
+	side.supply += amount
+}
+
+// lockouts pairs the waits with the errands that their locks would stop.
+func (s *waitSurvey) lockouts() []lockout {
+	var all []lockout
+	alike := map[[3]*trace.Stack]int{}
+	for _, id := range slices.Sorted(maps.Keys(s.channels)) {
+		c := s.channels[id]
+		for i := range c.sides {
+			side := &c.sides[i]
+			errands := flatten(side.errands, func(e *errand) int64 { return e.lock.Index })
+			for _, w := range flatten(side.waits, func(w *heldWait) int64 { return w.at.Index }) {
+				for _, e := range errands {
+					key := [3]*trace.Stack{w.hold.since.Stack, w.at.Stack, e.lock.Stack}
+					if l, ok := s.pair(c, side, w, e); ok && alike[key] < maxLockouts {
+						alike[key]++
+						all = append(all, l)
+					}
+				}
+			}
+		}
+	}
+	return all
+}
+
+func flatten[K comparable, T any](samples map[K]*sample[T], index func(T) int64) []T {
+	var all []T
+	for _, s := range samples {
+		all = append(all, s.all...)
+	}
+	slices.SortFunc(all, func(a, b T) int { return cmp.Compare(index(a), index(b)) })
+	return all
+}
+
+func (s *waitSurvey) pair(c *waitedObject, side *waitedSide, w *heldWait, e *errand) (l lockout, ok bool) {
+	l = lockout{wait: w, errand: e}
+	if e.res.Object != w.hold.res.Object {
+		if l.via = s.feeders[[2]trace.ObjectID{e.res.ID, w.hold.res.ID}]; l.via == nil ||
+			l.via.want.G == w.at.G || l.via.want.G == e.lock.G || l.via.hold.read() && e.lock.Flags.Has(trace.Read) {
+			return l, false
+		}
+	}
+	gated := (&occurrence{held: e.held}).gated([]*occurrence{{held: w.held}})
+	readers := w.hold.read() && l.stop().Flags.Has(trace.Read)
+	if w.void || e.lock.G == w.at.G || e.service.G == w.at.G || gated || readers && !w.hold.res.written || !w.hold.res.valid() || servesAsLock(c.state) {
+		return l, false
+	}
+	l.solid = !w.escapes && !e.relayed && !readers && l.via == nil && !s.trace.Info.MissingStart &&
+		e.res.Kind != trace.KindOnce && !w.hold.res.handedOver
+	switch o := w.object; {
+	case o.Kind == trace.KindWaitGroup:
+		l.solid = l.solid && e.service.Index < w.ended
+	case o.Kind == trace.KindCond || o.Kind == trace.KindEvent || o.Kind == trace.KindCustom:
+		l.solid = l.solid && (!side.several || e.kept)
+	case o.Capacity < 0 && w.at.Flags.Has(trace.Send), max(side.demand, w.ordinal) <= w.slack()+e.supply:
+		return l, false
+	default:
+		l.solid = l.solid && !side.several && w.ordinal > w.slack()+e.supply
+	}
+	return l, true
+}
