@@ -14,6 +14,8 @@ type condition struct {
 	monitor *monitor
 	// shared says that waiters hold only a read lock.
 	shared bool
+	// ranked says that its waiters have given ranks.
+	ranked bool
 
 	// last is the latest notification, and unheard the latest that woke nobody.
 	last, unheard replay.Mark

@@ -23,7 +23,7 @@ func (s *signals) predictLost(c *condition) {
 			continue
 		}
 		for _, n := range c.notifiers {
-			if !n.first.Flags.Has(trace.All) && c.object.Order != trace.OrderRank {
+			if !n.first.Flags.Has(trace.All) && !c.ranked {
 				s.predictChoice(st, n)
 			}
 		}

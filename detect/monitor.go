@@ -63,6 +63,9 @@ type station struct {
 	staying     int
 	// relays says that a goroutine woken here went on to notify in its turn.
 	relays bool
+	// behind says that the wait is for another object, which the monitor's
+	// visitors hold between them.
+	behind bool
 	rivalry
 }
 
@@ -126,6 +129,13 @@ type stay struct {
 	hunger
 }
 
+func (u *subject) asMonitor() *monitor {
+	if u.monitor == nil {
+		u.monitor = &monitor{lock: u.object}
+	}
+	return u.monitor
+}
+
 func (a *actor) visitOf(lock *replay.Object) *visit {
 	for i := range a.visits {
 		if a.visits[i].lock == lock {
@@ -184,7 +194,7 @@ func (s *signals) enter(step *replay.Step, a *actor, u *subject) {
 	}
 	v.looked, v.earlier, v.left = step.Index, v.looked, 0
 	st := a.stay
-	if st != nil && st.monitor.lock != step.Target {
+	if st != nil && (st.monitor.lock != step.Target || st.behind) {
 		st = nil
 	}
 	if st != nil && st.phase <= roused {
@@ -283,10 +293,7 @@ func (s *signals) blocks(step *replay.Step, a *actor, op trace.Op) {
 
 // await takes the beginning of a wait in a monitor.
 func (s *signals) await(a *actor, lock *subject, v *visit, wait replay.Mark, on *replay.Object, op trace.Op) {
-	if lock.monitor == nil {
-		lock.monitor = &monitor{lock: lock.object}
-	}
-	m := lock.monitor
+	m := lock.asMonitor()
 	if v.door == nil {
 		s.arrive(m, v)
 	}
@@ -294,17 +301,13 @@ func (s *signals) await(a *actor, lock *subject, v *visit, wait replay.Mark, on 
 	if op == trace.OpWait {
 		c = s.conditionOf(s.subject(on))
 		c.monitor, c.shared = m, v.entered.Flags.Has(trace.Read)
+		c.ranked = c.ranked || wait.G.Wait.Rank != 0
 	}
 	st := a.stay
 	if st != nil && st.monitor == m && st.condition == c && st.wait.Stack == wait.Stack && (st.phase == back || st.phase == outside && st.shape.Loops) {
 		s.sentBack(st)
 	} else {
-		s.endStay(a)
-		st = &stay{station: s.stationOf(m, c, v, wait.Stack, op), began: wait}
-		st.ahead = m.staying + m.lock.Waiters.Len()
-		a.stay = st
-		st.staying++
-		m.staying++
+		st = s.beginStay(a, s.stationOf(m, c, v, wait.Stack, op), wait)
 	}
 	st.turn = turn{entered: v.entered, wait: wait, entry: v.entry, round: st.waits}
 	st.phase, st.fresh, st.due, st.looked, st.earlier, st.slipped = asleep, 0, 0, v.looked, v.earlier, replay.Mark{}
@@ -327,10 +330,14 @@ func (s *signals) stationOf(m *monitor, c *condition, v *visit, wait *trace.Stac
 	if !made.shape.Known {
 		s.lacksSource()
 	}
+	return m.add(made)
+}
+
+func (m *monitor) add(st *station) *station {
 	if len(m.stations) < maxStations {
-		m.stations = append(m.stations, made)
+		m.stations = append(m.stations, st)
 	}
-	return made
+	return st
 }
 
 // roused takes the end of a stay's sleep.
@@ -391,6 +398,15 @@ func (s *signals) wentOn(st *stay, v *visit) {
 	if m.staying > 1 && (st.shape.Tight || !st.shape.Loops) {
 		s.compete(m, nil, v.door, v.entered)
 	}
+}
+
+func (s *signals) beginStay(a *actor, at *station, wait replay.Mark) *stay {
+	s.endStay(a)
+	m := at.monitor
+	a.stay = &stay{station: at, began: wait, hunger: hunger{base: at.tally, ahead: m.staying + m.lock.Waiters.Len()}}
+	at.staying++
+	m.staying++
+	return a.stay
 }
 
 func (s *signals) endStay(a *actor) {

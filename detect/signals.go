@@ -59,6 +59,8 @@ type subject struct {
 	user bool
 	// entered is the latest acquisition of such a lock.
 	entered replay.Mark
+	// inside is the critical section in which it was last taken, if any.
+	inside replay.Hold
 
 	monitor   *monitor
 	condition *condition
@@ -149,11 +151,15 @@ func (s *signals) stepAlone(step *replay.Step) {
 func (s *signals) steeredSince(index int64) bool { return s.held > 0 || s.steered > index }
 
 func (s *signals) stepChannel(step *replay.Step, a *actor) {
+	if step.Target.Capacity == 1 && (step.Op == trace.OpSend || step.Op == trace.OpRecv) {
+		s.takenInside(step, a, s.subject(step.Target))
+	}
 	switch step.Op {
 	case trace.OpRequest:
 		if !step.Flags.Has(trace.Send) {
 			s.blocks(step, a, trace.OpRecv)
 		}
+		s.queuedBehind(step, a, s.subjects.Get(step.Target.ID))
 	case trace.OpTryFail:
 		s.offer(step, a)
 		s.tryFailed(step, a, s.subject(step.Target))
@@ -172,7 +178,7 @@ func (s *signals) stepChannel(step *replay.Step, a *actor) {
 		if step.Ended == nil && step.Cause.Valid() && !step.Flags.Has(trace.Try) {
 			s.blocks(step, a, trace.OpRecv)
 		}
-		if a.stay != nil && a.stay.phase == asleep && a.stay.condition == nil {
+		if a.stay != nil && a.stay.phase == asleep && a.stay.condition == nil && !a.stay.behind {
 			s.roused(step, a.stay)
 		}
 		if s.offered {
@@ -188,6 +194,7 @@ func (s *signals) stepObject(step *replay.Step, a *actor, u *subject) {
 			s.granted(step, a, u)
 		}
 		a.returning = false
+		s.takenInside(step, a, u)
 		if step.Target.Kind == trace.KindSemaphore {
 			s.checkPermits(step)
 		} else if step.Target.Kind != trace.KindOnce && step.Target.Kind.IsLock() {
@@ -201,6 +208,7 @@ func (s *signals) stepObject(step *replay.Step, a *actor, u *subject) {
 		}
 	case trace.OpRequest:
 		s.queued(step, a, u)
+		s.queuedBehind(step, a, u)
 	case trace.OpSend, trace.OpRecv:
 		if u.line != nil {
 			s.granted(step, a, u)

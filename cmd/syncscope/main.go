@@ -42,6 +42,7 @@ func rootCommand() *cobra.Command {
 	root.AddCommand(
 		// One a line.
 		analyzeCommand(),
+		explainCommand(),
 	)
 	return root
 }

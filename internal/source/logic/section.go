@@ -34,6 +34,24 @@ func (r *Reader) Section(lock *trace.Stack) *Section {
 	return remember(&r.sections, lock, s)
 }
 
+// Behind describes a wait for something that the section at lock takes when a
+// count of its own leaves zero, and that is given back only when it returns there.
+// The result is Checked if the section has such a count.
+func (r *Reader) Behind(lock *trace.Stack) *Wait {
+	key := [2]*trace.Stack{nil, lock}
+	if w := r.waits[key]; w != nil {
+		return w
+	}
+	s := r.Section(lock)
+	w := &Wait{Known: s.Known, test: newPredicate()}
+	for name, how := range s.Always {
+		if how == up && s.tests[name] {
+			w.test.needs[name], w.Checked = down, true
+		}
+	}
+	return remember(&r.waits, key, w)
+}
+
 // read takes in what follows the call c, and reports whether it met the Unlock.
 func (s *Section) read(c call) (unlocked bool) {
 	for i := 1; i < len(c.path); i++ {

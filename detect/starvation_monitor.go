@@ -1,0 +1,134 @@
+package detect
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/source/logic"
+	"github.com/syncscope/syncscope/trace"
+)
+
+// A rivalry is the service of those who take what a station's waiters wait for.
+type rivalry struct {
+	service
+	// cycled says that such a rival has also been seen to give it back.
+	cycled bool
+}
+
+// hunger is what a stay has seen of its station's rivalry.
+type hunger struct {
+	base  tally
+	ahead int
+	// sure leaves out most of what happened while it was only waiting to run.
+	all, sure tally
+}
+
+// compete takes a critical section that went through while others were waiting.
+func (s *signals) compete(m *monitor, a *actor, d *door, entered replay.Mark) {
+	for ; d.rated < len(m.stations); d.rated++ {
+		shape := m.stations[d.rated].shape
+		if shape.HelpedBy(d.section.Writes) {
+			d.helps |= 1 << d.rated
+		}
+		if shape.HinderedBy(d.section.Writes) {
+			d.hinders |= 1 << d.rated
+		}
+	}
+	entered.Time = s.state.Now
+	for i, st := range m.stations {
+		if st.staying == 0 {
+			continue
+		}
+		if d.helps&(1<<i) != 0 {
+			st.freed++
+			st.cycled = st.cycled || a != nil && d.hinders&(1<<i) == 0 && slices.ContainsFunc(st.recent[:], func(r replay.Mark) bool { return r.G == entered.G })
+		}
+		if d.hinders&(1<<i) != 0 {
+			st.serve(entered, s.limits)
+		}
+	}
+}
+
+// tallyHunger adds up one sleep of a stay, which is over or has lasted until now.
+func (s *signals) tallyHunger(st *stay) {
+	passed := st.tally.since(st.base)
+	st.base = st.tally
+	if passed == (tally{}) {
+		return
+	}
+	st.all.served += passed.served
+	st.all.freed += passed.freed
+	slept, whole := max(st.due-st.wait.Time, 0), max(s.state.Now-st.wait.Time, 1)
+	if st.due == 0 {
+		slept = whole
+	}
+	st.sure.served += min(passed.served, 1+int64(float64(passed.served)*float64(slept)/float64(whole)))
+	st.sure.busy += min(passed.busy, slept+s.limits.stride)
+
+	sure := st.sure
+	sure.served = min(sure.served, st.all.freed) - int64(st.ahead)
+	shape := st.shape
+	idle := shape.Repeated && shape.WantsSupply() && !shape.Own && !st.cycled
+	if !s.limits.passedBy(sure) || idle || shape.Passive || shape.Keyed || st.condition != nil && st.condition.ranked {
+		return
+	}
+	f := famine{
+		since: st.began, until: replay.Mark{Time: s.state.Now}, role: "waits on", at: st.monitor.lock, others: st.recent,
+		overtakes: min(st.all.served, st.all.freed) - int64(st.ahead),
+		detail:    "Newcomers may take what it waits for, however long it has waited.",
+		fix: "make newcomers wait while an earlier goroutine does; a strong synch.Semaphore, a synch.FairLock " +
+			"and a synch.RWLock with the fair policy all serve in order of arrival",
+	}
+	if st.condition != nil || st.behind {
+		f.on = st.on
+	}
+	if st.bounces > 0 {
+		f.detail += fmt.Sprintf(" It was woken and sent back to wait %d times.", st.bounces)
+	}
+	s.starve(f)
+}
+
+// takenInside notes the critical section in which an object is taken. The first
+// reader of a home-made readers-writer lock takes one so, on behalf of all.
+func (s *signals) takenInside(step *replay.Step, a *actor, u *subject) {
+	if st := a.stay; st != nil && st.behind {
+		s.tallyHunger(st)
+		s.endStay(a)
+	}
+	held := step.Goroutine.Held
+	if step.Target.Kind.IsLock() && len(held) > 0 {
+		held = held[:len(held)-1]
+	}
+	if len(held) > 0 {
+		u.inside = held[len(held)-1]
+	} else if u.inside.Object != nil {
+		u.inside = replay.Hold{}
+	}
+}
+
+// queuedBehind takes a wait for an object that has outlasted the critical
+// section in which it was taken.
+func (s *signals) queuedBehind(step *replay.Step, a *actor, u *subject) {
+	if u == nil || u.inside.Object == nil || step.Flags.Has(trace.Async) || a.stay != nil && a.stay.phase != outside {
+		return
+	}
+	hold := u.inside
+	lock := s.subjects.Get(hold.Object.ID)
+	if lock == nil || !lock.user || lock.entered.Index == hold.Since.Index && len(hold.Object.Holders) > 0 || !logic.ByUser(step.Stack) {
+		return
+	}
+	shape := s.source.Behind(hold.Since.Stack)
+	if !shape.Checked {
+		return
+	}
+	m := lock.asMonitor()
+	var at *station
+	if known := slices.IndexFunc(m.stations, func(st *station) bool { return st.shape == shape }); known >= 0 {
+		at = m.stations[known]
+	} else {
+		at = m.add(&station{monitor: m, shape: shape, behind: true})
+	}
+	at.on = step.Target
+	s.beginStay(a, at, step.Mark).wait = step.Mark
+}
