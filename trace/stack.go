@@ -4,6 +4,8 @@ import (
 	"iter"
 	"path"
 	"strings"
+
+	"github.com/syncscope/syncscope/internal/wire"
 )
 
 // An Origin says whose code a frame is.
@@ -90,14 +92,7 @@ func (set *StackSet) Push(caller *Stack, frame Frame) *Stack {
 	return s
 }
 
-const ownModule = "github.com/syncscope/syncscope/"
-
 var (
-	plumbingPrefixes = []string{
-		"runtime.", "runtime/internal/", "internal/runtime/", "sync.", "internal/sync.", "internal/syncscope/",
-		"time.Sleep", "reflect.chan", "reflect.rselect",
-	}
-	ownPrefixes = []string{"synch.", "synch/", "internal/", "trace.", "export/"}
 	// stdRoots tells the standard library from a module in a -trimpath build.
 	stdRoots = strings.Fields(`archive bufio bytes cmp compress container context crypto database debug embed encoding
 		errors expvar flag fmt go hash html image index internal io iter log maps math mime net os path plugin reflect
@@ -110,18 +105,14 @@ func originOf(function, file, root string) Origin {
 	if strings.HasSuffix(file, "_test.go") {
 		return OriginUser
 	}
-	if own, ok := strings.CutPrefix(function, ownModule); ok && hasAnyPrefix(own, ownPrefixes) {
-		return OriginPlumbing
-	}
+	std := inStd(file, root)
 	switch {
-	case path.Base(file) == "_testmain.go":
+	case path.Base(file) == "_testmain.go", wire.Plumbing(function, file) && (std || strings.HasPrefix(function, wire.Module)):
 		return OriginPlumbing
-	case !inStd(file, root):
-		return OriginUser
-	case hasAnyPrefix(function, plumbingPrefixes):
-		return OriginPlumbing
+	case std:
+		return OriginStd
 	}
-	return OriginStd
+	return OriginUser
 }
 
 func inStd(file, root string) bool {
@@ -131,15 +122,6 @@ func inStd(file, root string) bool {
 	first, _, _ := strings.Cut(file, "/")
 	for _, name := range stdRoots {
 		if name == first {
-			return true
-		}
-	}
-	return false
-}
-
-func hasAnyPrefix(s string, prefixes []string) bool {
-	for _, prefix := range prefixes {
-		if strings.HasPrefix(s, prefix) {
 			return true
 		}
 	}

@@ -14,9 +14,11 @@ import (
 // (for a condition: with its lock still held, before joining the waiters),
 // OpWake (woken from a condition, before retaking its lock), OpNotify, OpAdd,
 // OpSend, OpRecv, OpClose or OpRequest (a whole select of several cases).
-// OpRequest also matches a send or receive, and OpSend and OpRecv also match a
-// select on that line. Stack matches by the file and line of the innermost few
-// frames of its Site.
+// These also match one another at one place: OpRequest, OpAcquire, OpTryFail,
+// OpPass, OpSend and OpRecv. OpGo is before a go statement, and OpStart, with
+// that statement's stack, before the new goroutine's first step; OpSleep is
+// before a time.Sleep. Stack matches by the file and line of its innermost frame
+// that is not plumbing, and of the user's next few.
 type Point struct {
 	Op    trace.Op
 	Stack *trace.Stack
@@ -35,6 +37,14 @@ type Pause struct {
 	// For bounds each hold. It should cover the gap that the first run showed
 	// between the sides; the runner adds a margin for a busy machine.
 	For time.Duration
+
+	// Yield ends the pause as soon as no other goroutine is ready to run. Of
+	// several that yield, the one with the lowest Rank goes on first.
+	Yield bool
+	Rank  int
+	// Case, if not 0, holds nobody. It makes the select at this point try one
+	// case first, counting from 1 in the runtime's order.
+	Case int
 }
 
 // A Plan is the steering of one re-run.

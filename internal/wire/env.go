@@ -23,3 +23,6 @@ const (
 	// WatchChild is one that it started in turn. Its exit is left alone.
 	WatchChild = "child"
 )
+
+// ChildFolder is where, under EnvOut, the children of a WatchTop process record.
+const ChildFolder = "children"

@@ -1,0 +1,101 @@
+package explore
+
+import (
+	"slices"
+	"time"
+
+	"github.com/syncscope/syncscope/internal/schedule"
+	"github.com/syncscope/syncscope/internal/wire"
+)
+
+const (
+	// longestGap is the most time between two operations that is tried in reverse.
+	longestGap = 2 * time.Second
+	// longestYield bounds a yield to goroutines that never rest.
+	longestYield = 20 * time.Millisecond
+	yieldRanks   = 4
+	yieldsInTest = 24
+)
+
+// Next returns the next schedule. It is empty if nothing ran concurrently.
+//
+// Two ways of steering take turns. A reversal holds one goroutine until another
+// has done what it was seen to do later, which crosses sleeps and time-outs. A
+// shuffle makes goroutines yield, with random priorities, at a random part of
+// the points, which finds bugs that need several orders at once.
+func (x *Explorer) Next() schedule.Plan {
+	var plan schedule.Plan
+	for _, t := range x.order {
+		if !t.concurrent {
+			continue
+		}
+		before := len(plan.Pauses)
+		if x.runs%2 == 1 || x.runs%6 == 0 {
+			plan.Pauses = x.reverse(plan.Pauses, t)
+		}
+		if x.runs%2 == 0 || len(plan.Pauses) == before {
+			plan.Pauses = x.shuffle(plan.Pauses, t)
+		}
+		plan.Pauses = x.choose(plan.Pauses, t)
+	}
+	if len(plan.Pauses) > wire.MaxRules {
+		from := x.random.IntN(len(plan.Pauses) - wire.MaxRules + 1)
+		plan.Pauses = plan.Pauses[from : from+wire.MaxRules]
+	}
+	return plan
+}
+
+// reverse adds pauses against some of the test's races: those never seen the
+// other way round first, and among them the least tried.
+func (x *Explorer) reverse(pauses []schedule.Pause, t *test) []schedule.Pause {
+	races := slices.DeleteFunc(slices.Clone(t.races), func(r *race) bool { return r.gap > longestGap })
+	x.random.Shuffle(len(races), func(i, j int) { races[i], races[j] = races[j], races[i] })
+	staleness := func(r *race) int {
+		if x.races[[2]*point{r.second, r.first}] != nil {
+			return 2*r.tries + 3
+		}
+		return 2 * r.tries
+	}
+	slices.SortStableFunc(races, func(a, b *race) int { return staleness(a) - staleness(b) })
+	// Several at once where there are many, so that a few runs get through them.
+	count := 1 + len(races)/12
+	var held []*point
+	for _, r := range races {
+		if len(held) == min(count, 4) {
+			break
+		}
+		if slices.Contains(held, r.first) || slices.Contains(held, r.second) {
+			continue
+		}
+		r.tries++
+		held = append(held, r.first)
+		pauses = append(pauses, schedule.Pause{
+			At: r.first.Point, Until: r.second.Point, Skip: r.skip, Times: 1,
+			For: (r.gap + r.gap/2 + 30*time.Millisecond).Round(10 * time.Millisecond),
+		})
+	}
+	return pauses
+}
+
+func (x *Explorer) shuffle(pauses []schedule.Pause, t *test) []schedule.Pause {
+	count := min(1+x.random.IntN(len(t.points)*2/3+1), yieldsInTest, len(t.points))
+	for _, i := range x.random.Perm(len(t.points))[:count] {
+		p := t.points[i]
+		pause := schedule.Pause{At: p.Point, Yield: true, Rank: x.random.IntN(yieldRanks), For: longestYield, Times: 1 + x.random.IntN(8)}
+		if x.random.IntN(2) == 0 {
+			pause.Skip = x.random.IntN(p.arrivals)
+		}
+		pauses = append(pauses, pause)
+	}
+	return pauses
+}
+
+// choose makes half of the test's selects favour one case.
+func (x *Explorer) choose(pauses []schedule.Pause, t *test) []schedule.Pause {
+	for _, p := range t.points {
+		if p.cases > 0 && x.random.IntN(2) == 0 {
+			pauses = append(pauses, schedule.Pause{At: p.Point, Case: 1 + x.random.IntN(p.cases), Times: 16})
+		}
+	}
+	return pauses
+}

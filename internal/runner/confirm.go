@@ -1,0 +1,226 @@
+package runner
+
+import (
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/syncscope/syncscope/detect"
+	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/report"
+	"github.com/syncscope/syncscope/internal/schedule"
+	"github.com/syncscope/syncscope/trace"
+)
+
+// A claim is a prediction or a suspicion that re-runs will try to make happen.
+type claim struct {
+	finding detect.Finding
+	plans   []schedule.Plan
+	tests   []string
+	// index is its place among the findings, or -1 for a suspicion.
+	index int
+}
+
+// confirm tests the predictions among the findings of a run, and its suspicions.
+func (w *watcher) confirm(from *analysis, findings []detect.Finding) ([]detect.Finding, error) {
+	claims := w.claims(from, findings)
+	if len(claims) == 0 {
+		return findings, nil
+	}
+	if err := findTests(from, claims); err != nil {
+		return findings, err
+	}
+	start, untried := time.Now(), 0
+	var proofs []detect.Finding // what happened in the re-runs so far
+	for i, c := range claims {
+		budget := w.job.ConfirmTime
+		if c.index < 0 {
+			budget /= 4 // most suspicions come to nothing
+		}
+		if time.Since(start) > budget && i > 0 {
+			untried += min(c.index+1, 1)
+			continue
+		}
+		w.job.progress("%s: confirming %d of %d: %s", w.pkg, i+1, len(claims), c.finding.Message)
+		confirmed, proof, err := w.try(c)
+		known := proof.ID != "" && slices.ContainsFunc(proofs, func(f detect.Finding) bool { return f.ID == proof.ID })
+		switch {
+		case errors.Is(err, errNoMoreRuns):
+			untried += min(c.index+1, 1)
+		case err != nil:
+			return findings, err
+		case c.index < 0:
+			if proof.ID != "" && !known {
+				findings = append(slices.DeleteFunc(findings, func(f detect.Finding) bool { return f.ID == confirmed.ID }), confirmed)
+			}
+		case proof.ID == "":
+			findings[c.index].Evidence, findings[c.index].Severity = detect.Unconfirmed, detect.Warning
+		default:
+			findings[c.index] = confirmed
+		}
+		proofs = append(proofs, proof)
+	}
+	if untried > 0 {
+		w.notice("there was no time to re-run %d of the predictions; --confirm-time allows more", untried)
+	}
+	return findings, nil
+}
+
+// claims lists the predictions, and then the suspicions, that are worth a re-run.
+func (w *watcher) claims(from *analysis, findings []detect.Finding) []*claim {
+	var claims []*claim
+	add := func(f detect.Finding, index int) {
+		one := report.Report{Findings: []detect.Finding{f}}
+		w.job.Policy.Apply(&one)
+		if plans := schedule.Of(f); len(plans) > 0 && len(one.Findings) > 0 && !w.claimed[f.ID] {
+			claims = append(claims, &claim{finding: f, plans: plans, index: index, tests: from.tests})
+			w.claimed[f.ID] = true
+		}
+	}
+	for i, f := range findings {
+		if f.Evidence == detect.Predicted {
+			add(f, i)
+		}
+	}
+	for _, f := range from.Suspicions {
+		if !slices.ContainsFunc(findings, func(known detect.Finding) bool { return known.ID == f.ID && known.Severity == detect.Error }) {
+			add(f, -1)
+		}
+	}
+	return claims
+}
+
+// findTests narrows each claim to the tests of its goroutines, which may be several.
+func findTests(from *analysis, claims []*claim) error {
+	testOf, last := map[int64]string{}, int64(0)
+	for _, c := range claims {
+		for _, site := range c.finding.Sites {
+			testOf[site.Event], last = "", max(last, site.Event)
+		}
+	}
+	t, err := trace.Open(from.trace)
+	if err != nil {
+		return err
+	}
+	defer t.Close()
+	_, err = replay.Run(t, func(_ *replay.State, step *replay.Step) bool {
+		if _, wanted := testOf[step.Index]; wanted {
+			testOf[step.Index] = step.Goroutine.Test
+		}
+		return step.Index < last
+	})
+	for _, c := range claims {
+		var tests []string
+		for _, site := range c.finding.Sites {
+			tests = append(tests, testOf[site.Event])
+		}
+		if tests = outermost(append(tests, c.finding.Test)); len(tests) > 0 {
+			c.tests = tests
+		}
+	}
+	return err
+}
+
+// outermost drops repeats, and tests that running another of the list would run.
+func outermost(tests []string) []string {
+	var kept []string
+	for _, test := range slices.Compact(slices.Sorted(slices.Values(tests))) {
+		if test != "" && !slices.ContainsFunc(kept, func(outer string) bool { return strings.HasPrefix(test, outer+"/") }) {
+			kept = append(kept, test)
+		}
+	}
+	return kept
+}
+
+// try runs the claim's plans. If one makes it happen, it returns the claim as
+// confirmed, and what was observed.
+func (w *watcher) try(c *claim) (confirmed, proof detect.Finding, err error) {
+	for _, plan := range c.plans {
+		a, err := w.again(withMargin(plan), c.tests)
+		if err != nil {
+			return confirmed, proof, err
+		}
+		observed := w.provoked(a)
+		at := slices.IndexFunc(observed, func(f detect.Finding) bool { return f.ID == c.finding.ID })
+		if at < 0 {
+			at = slices.IndexFunc(observed, func(f detect.Finding) bool { return sharesSite(f, c.finding) })
+		}
+		if at >= 0 {
+			confirmed, err = w.asConfirmed(c.finding, observed[at], a)
+			return confirmed, observed[at], err
+		}
+		a.discard()
+	}
+	return confirmed, proof, nil
+}
+
+// withMargin lengthens a plan's pauses for a machine that is busier than it was.
+// A pause that can achieve nothing more ends early, so this costs little.
+func withMargin(plan schedule.Plan) schedule.Plan {
+	plan.Pauses = slices.Clone(plan.Pauses)
+	for i := range plan.Pauses {
+		p := &plan.Pauses[i]
+		p.For = min(p.For+p.For/2+150*time.Millisecond, 10*time.Second).Round(10 * time.Millisecond)
+	}
+	return plan
+}
+
+func sameLine(a, b detect.Site) bool { return a.Line == b.Line && a.File == b.File }
+
+func sharesSite(a, b detect.Finding) bool {
+	return slices.ContainsFunc(a.Sites, func(s detect.Site) bool {
+		return s.Line != 0 && slices.ContainsFunc(b.Sites, func(t detect.Site) bool { return sameLine(s, t) })
+	})
+}
+
+// asConfirmed returns the prediction with the steps of the run in which it came
+// true. A step that only the prediction names, such as the notification that was
+// lost, is looked up in that run too.
+func (w *watcher) asConfirmed(prediction, proof detect.Finding, a *analysis) (detect.Finding, error) {
+	f := prediction
+	f.Evidence, f.Severity, f.Replay = detect.Confirmed, detect.Error, w.replayCommand(a)
+	f.Sites = slices.Clone(proof.Sites)
+	missing := slices.DeleteFunc(slices.Clone(prediction.Sites), func(s detect.Site) bool {
+		return slices.ContainsFunc(proof.Sites, func(t detect.Site) bool { return sameLine(s, t) })
+	})
+	if len(missing) > 0 {
+		found, err := locate(a.trace, missing)
+		if err != nil {
+			return f, err
+		}
+		f.Sites = append(f.Sites, found...)
+		slices.SortStableFunc(f.Sites, func(s, t detect.Site) int { return int(s.Event - t.Event) })
+	}
+	kept, err := w.withTrace(a, []detect.Finding{f}, true)
+	return kept[0], err
+}
+
+// locate moves each site to the last event on its line in another trace, and
+// drops those that have none.
+func locate(path string, sites []detect.Site) ([]detect.Site, error) {
+	t, err := trace.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer t.Close()
+	for i := range sites {
+		sites[i].Event = -1
+	}
+	_, err = replay.Run(t, func(_ *replay.State, e *replay.Step) bool {
+		at := e.Stack.Site()
+		if at == nil || e.Op == trace.OpStatus || e.Op == trace.OpSteer || e.Op == trace.OpNew {
+			return true
+		}
+		for i := range sites {
+			if s := &sites[i]; s.Line == at.Line && s.File == at.File {
+				s.Event, s.Time, s.Goroutine, s.ObjectID = e.Index, e.Time, e.G, 0
+				if e.Object != nil {
+					s.ObjectID = e.Object.ID
+				}
+			}
+		}
+		return true
+	})
+	return slices.DeleteFunc(sites, func(s detect.Site) bool { return s.Event < 0 }), err
+}
