@@ -41,6 +41,11 @@ func rootCommand() *cobra.Command {
 	}
 	root.AddCommand(
 		// One a line.
+		testCommand(),
+		runCommand(),
+		buildCommand(),
+		watchCommand(),
+		cleanCommand(),
 		analyzeCommand(),
 		explainCommand(),
 	)

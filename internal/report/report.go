@@ -21,8 +21,19 @@ type Report struct {
 	Notices    []string     `json:"notices,omitempty"`
 	// Traces are the files that were analysed and kept.
 	Traces []string `json:"traces,omitempty"`
+	// Failures are the tests that passed, but fail under an explored schedule.
+	Failures []Failure `json:"failures,omitempty"`
 	// Incomplete says that some input could not be analysed.
 	Incomplete bool `json:"incomplete,omitempty"`
+}
+
+// A Failure is a test, or a program, that fails only under some schedule.
+type Failure struct {
+	Package string `json:"package"`
+	Test    string `json:"test"`
+	// Output is the end of what it printed, and Replay makes it fail again.
+	Output string `json:"output"`
+	Replay string `json:"replay"`
 }
 
 // A Suppressed is a finding that fails no run.
@@ -51,6 +62,7 @@ func (r *Report) Add(other Report) {
 	})
 	r.Notices = distinct(slices.Concat(r.Notices, other.Notices))
 	r.Traces = distinct(slices.Concat(r.Traces, other.Traces))
+	r.Failures = slices.Concat(r.Failures, other.Failures)
 	r.Incomplete = r.Incomplete || other.Incomplete
 }
 

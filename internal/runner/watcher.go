@@ -32,7 +32,7 @@ type watcher struct {
 	deadline time.Time
 
 	first     *analysis
-	claimed map[string]bool // IDs of the predictions that re-runs have been given
+	claimed   map[string]bool // IDs of the predictions that re-runs have been given
 	outcome   Outcome
 	lastWords string // how the process died, if a signal killed it
 }
