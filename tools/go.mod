@@ -18,3 +18,5 @@ require (
 )
 
 replace github.com/syncscope/syncscope => ../
+
+ignore ./node_modules

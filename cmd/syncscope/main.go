@@ -48,6 +48,8 @@ func rootCommand() *cobra.Command {
 		cleanCommand(),
 		analyzeCommand(),
 		explainCommand(),
+		statsCommand(),
+		viewCommand(),
 	)
 	return root
 }

@@ -1,0 +1,151 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"syscall"
+	"time"
+
+	"github.com/pkg/browser"
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/syncscope/syncscope/detect"
+	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/viewer"
+)
+
+type viewFlags struct {
+	viewer.Options
+	output    string
+	text      bool
+	port      uint16
+	noBrowser bool
+}
+
+func viewCommand() *cobra.Command {
+	var flags viewFlags
+	cmd := &cobra.Command{
+		Use:   "view [flags] TRACE|DIR",
+		Short: "Show a trace as a timeline",
+		Long: `View shows a trace, or every trace in a folder, as a timeline with its findings.
+
+It serves the page on loopback and opens it in the browser, until interrupted.
+With -o it writes one file that needs no network, and with --text it draws the
+findings in the terminal.`,
+		Args: cobra.MinimumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error { return flags.view(cmd.Context(), args) },
+	}
+	set := cmd.Flags()
+	set.StringVarP(&flags.output, "output", "o", "", "write the page to `FILE.html` instead of serving it")
+	set.StringVar(&flags.Finding, "finding", "", "open on the finding with this `ID`")
+	set.BoolVar(&flags.text, "text", false, "draw the findings' timelines in the terminal")
+	set.BoolVar(&flags.NoSource, "no-source", false, "leave source lines out of the page")
+	set.Int64Var(&flags.MaxEvents, "max-events", viewer.DefaultMaxEvents, "hold about `N` events in the page at once")
+	set.Uint16Var(&flags.port, "port", 0, "serve on this `PORT` of 127.0.0.1 (default any free one)")
+	set.BoolVar(&flags.noBrowser, "no-browser", false, "print the page's address without opening it")
+	cmd.MarkFlagsMutuallyExclusive("output", "text", "port")
+	return cmd
+}
+
+func (f *viewFlags) view(ctx context.Context, args []string) error {
+	if f.MaxEvents <= 0 {
+		return errors.New("--max-events must be above 0")
+	}
+	if ext := filepath.Ext(f.output); f.output != "" && ext != ".html" && ext != ".htm" {
+		return fmt.Errorf("-o %s: the file's name must end in .html", f.output)
+	}
+	files, err := traceFiles(args)
+	if err != nil {
+		return err
+	}
+	var shown viewInputs
+	defer shown.close()
+	if err := shown.openAll(files); err != nil {
+		return err
+	}
+	if f.Finding != "" {
+		if f.Finding, err = shown.resolve(f.Finding); err != nil {
+			return err
+		}
+	}
+	switch {
+	case f.text:
+		return f.writeText(shown.inputs)
+	case f.output != "":
+		return writePage(f.output, shown.inputs, f.Options)
+	}
+	return f.serve(ctx, shown.inputs)
+}
+
+// writePage replaces the file at path only once the page is complete.
+func writePage(path string, inputs []viewer.Input, options viewer.Options) error {
+	partial := path + ".partial" + strconv.Itoa(os.Getpid())
+	file, err := os.Create(partial)
+	if err != nil {
+		return fmt.Errorf("write %s: %w", path, errors.Unwrap(err))
+	}
+	defer os.Remove(partial)
+	if err := errors.Join(viewer.Write(file, inputs, options), file.Close()); err != nil {
+		return fmt.Errorf("write %s: %w", path, err)
+	}
+	return os.Rename(partial, path)
+}
+
+func (f *viewFlags) writeText(inputs []viewer.Input) error {
+	width, _, _ := term.GetSize(int(os.Stdout.Fd())) // 0 asks for the default
+	drawn := false
+	for _, in := range inputs {
+		in.Findings = slices.DeleteFunc(in.Findings, func(finding detect.Finding) bool { return finding.ID != cmp.Or(f.Finding, finding.ID) })
+		drawn = drawn || len(in.Findings) > 0
+		if err := viewer.WriteText(os.Stdout, in, width); err != nil {
+			return err
+		}
+		if in.Trace != nil {
+			for _, notice := range in.Trace.Info.Notices {
+				fmt.Fprintln(os.Stderr, "syncscope:", plain.Line(in.Name+": "+notice))
+			}
+		}
+	}
+	if !drawn {
+		fmt.Println("no findings to draw")
+	}
+	return nil
+}
+
+func (f *viewFlags) serve(ctx context.Context, inputs []viewer.Input) error {
+	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	listener, err := net.Listen("tcp", "127.0.0.1:"+strconv.Itoa(int(f.port)))
+	if err != nil {
+		return err
+	}
+	server := &http.Server{Handler: viewer.Handler(inputs, f.Options), ReadHeaderTimeout: time.Minute}
+	context.AfterFunc(ctx, func() { _ = server.Close() })
+	address := "http://" + listener.Addr().String() + "/"
+	fmt.Printf("the timeline is at %s (Ctrl-C stops it)\n", address)
+	if !f.noBrowser {
+		go openBrowser(address) // some browsers do not return until they are closed
+	}
+	if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+		return err
+	}
+	return nil
+}
+
+func openBrowser(address string) {
+	browser.Stdout, browser.Stderr = io.Discard, io.Discard
+	if err := browser.OpenURL(address); err != nil {
+		fmt.Fprintln(os.Stderr, "syncscope: no browser could be started; open the address yourself, or write a file with -o")
+	}
+}

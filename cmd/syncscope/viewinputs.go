@@ -1,0 +1,174 @@
+package main
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/syncscope/syncscope/detect"
+	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/internal/report"
+	"github.com/syncscope/syncscope/trace"
+	"github.com/syncscope/syncscope/viewer"
+)
+
+// viewInputs pairs traces with the findings whose events lie in them.
+type viewInputs struct {
+	inputs []viewer.Input
+	places map[string]int // in inputs, by absolute path
+}
+
+// writeReportPage writes the .html form of a report.
+func writeReportPage(path string, r *report.Report, options viewer.Options) error {
+	var shown viewInputs
+	defer shown.close()
+	for _, file := range r.Traces {
+		if _, err := shown.open(file); err != nil {
+			return err
+		}
+	}
+	for _, f := range r.Findings {
+		if err := shown.add(f.Trace, f); err != nil {
+			return err
+		}
+	}
+	return writePage(path, shown.inputs, options)
+}
+
+// open returns the place of a trace, opening it the first time. The empty name
+// stands for the traces that were not kept.
+func (v *viewInputs) open(file string) (int, error) {
+	key, err := filepath.Abs(file)
+	if err != nil {
+		return 0, err
+	}
+	if at, ok := v.places[key]; ok {
+		return at, nil
+	}
+	var in viewer.Input
+	if file != "" {
+		in.Name = filepath.Base(file)
+		if stat, err := os.Stat(file); err == nil && stat.Mode().IsRegular() && stat.Size() == 0 {
+			in.Trace = trace.New(trace.Info{Notices: []string{"the file is empty"}}, nil)
+		} else if in.Trace, err = trace.Open(file); err != nil {
+			return 0, err
+		}
+	}
+	if v.places == nil {
+		v.places = map[string]int{}
+	}
+	v.places[key], v.inputs = len(v.inputs), append(v.inputs, in)
+	return v.places[key], nil
+}
+
+func (v *viewInputs) add(file string, f detect.Finding) error {
+	at, err := v.open(file)
+	if err != nil {
+		return err
+	}
+	if in := &v.inputs[at]; !slices.ContainsFunc(in.Findings, func(known detect.Finding) bool { return known.ID == f.ID }) {
+		in.Findings = append(in.Findings, f)
+	}
+	return nil
+}
+
+// openAll opens files with the findings that a run stored beside them, or else
+// with those of a new analysis. Only the stored ones know what re-runs showed.
+func (v *viewInputs) openAll(files []string) error {
+	for _, file := range files {
+		at, err := v.open(file)
+		if err != nil {
+			return err
+		}
+		findings, err := storedFindings(file)
+		if errors.Is(err, fs.ErrNotExist) {
+			findings, err = analyzeForView(v.inputs[at].Trace)
+		}
+		if err != nil {
+			return err
+		}
+		for _, f := range findings {
+			if err := v.add(traceOf(f, file), f); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func storedFindings(file string) ([]detect.Finding, error) {
+	path := strings.TrimSuffix(file, trace.Ext) + ".findings.json"
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	var stored struct{ Findings []detect.Finding }
+	if err := json.Unmarshal(data, &stored); err != nil {
+		return nil, fmt.Errorf("%s: %w; remove it to analyse the trace afresh", path, err)
+	}
+	return stored.Findings, nil
+}
+
+// analyzeForView lets a trace that is damaged part of the way be shown up to there.
+func analyzeForView(t *trace.Trace) ([]detect.Finding, error) {
+	result, err := detect.Analyze(t, detect.Options{})
+	if errors.Is(err, trace.ErrDamaged) {
+		t.Info.Notices = append(t.Info.Notices, "the trace is damaged, so it was not searched for bugs")
+		return nil, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	t.Info.Notices = result.Notices
+	return result.Findings, nil
+}
+
+// traceOf returns the trace that holds the events of a finding stored beside
+// file, or "" if that is gone. The folder may have moved since the run.
+func traceOf(f detect.Finding, file string) string {
+	name := f.Trace[strings.LastIndexAny(f.Trace, `/\`)+1:]
+	if name == "" || name == filepath.Base(file) {
+		return file
+	}
+	sibling := filepath.Join(filepath.Dir(file), name)
+	if _, err := os.Stat(sibling); err == nil {
+		return sibling
+	}
+	return ""
+}
+
+// resolve returns the ID of the one finding whose ID starts with prefix.
+func (v *viewInputs) resolve(prefix string) (string, error) {
+	var all, matches []string
+	for _, in := range v.inputs {
+		for _, f := range in.Findings {
+			if f.ID == prefix {
+				return f.ID, nil
+			}
+			if strings.HasPrefix(f.ID, prefix) && !slices.Contains(matches, f.ID) {
+				matches = append(matches, f.ID)
+			}
+			all = append(all, "\n  "+plain.Line(fmt.Sprintf("%s  %s: %s", f.ID, f.Kind, f.Message)))
+		}
+	}
+	switch {
+	case len(matches) == 1:
+		return matches[0], nil
+	case len(all) == 0:
+		return "", fmt.Errorf("no finding has the ID %q; there are no findings", prefix)
+	}
+	return "", fmt.Errorf("no single finding has the ID %q; the findings are:%s", prefix, strings.Join(all, ""))
+}
+
+func (v *viewInputs) close() {
+	for _, in := range v.inputs {
+		if in.Trace != nil {
+			_ = in.Trace.Close()
+		}
+	}
+}

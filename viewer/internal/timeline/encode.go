@@ -1,0 +1,227 @@
+package timeline
+
+import (
+	"compress/gzip"
+	"encoding/binary"
+	"encoding/json"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/stats"
+	"github.com/syncscope/syncscope/trace"
+)
+
+// overviewPoints bounds the milestones sent for the overview strip.
+const overviewPoints = 2048
+
+// A header is all of a cut but its spans. Things refer to one another by their
+// place in its lists, and element 0 of Strings and Frames stands for none.
+// web/types.js describes the same fields.
+type header struct {
+	Events     int64                     `json:"events"`
+	Kept       int64                     `json:"kept"`
+	End        time.Duration             `json:"end"`
+	MissingEnd bool                      `json:"missingEnd"`
+	Stretches  [][2]time.Duration        `json:"stretches,omitempty"`
+	Milestones []time.Duration           `json:"milestones,omitempty"`
+	Notices    []string                  `json:"notices,omitempty"`
+	SiteTimes  map[int64]time.Duration   `json:"siteTimes"`
+	Ops        []string                  `json:"ops"`
+	Strings    []string                  `json:"strings"`
+	Frames     [][5]int                  `json:"frames"` // function, file, line, origin, caller
+	Goroutines []goroutine               `json:"goroutines,omitempty"`
+	Objects    [][2]uint64               `json:"objects,omitempty"` // ID, group
+	Groups     []group                   `json:"groups,omitempty"`
+	Edges      []orderEdge               `json:"edges,omitempty"`
+	Source     map[string]map[int]string `json:"source,omitempty"`
+	Spans      int                       `json:"spans"`
+}
+
+type goroutine struct {
+	ID      trace.GoID `json:"id"`
+	Name    string     `json:"name"`
+	Test    string     `json:"test"`
+	Created int        `json:"created"`
+	Own     bool       `json:"own"` // it runs the user's code
+	Ended   bool       `json:"ended"`
+}
+
+type group struct {
+	Name      string  `json:"name"`
+	Kind      string  `json:"kind"`
+	Std       bool    `json:"std"`
+	Waits     summary `json:"waits"`
+	Holds     summary `json:"holds"`
+	Overtakes int64   `json:"overtakes"`
+}
+
+type summary struct {
+	Count int64         `json:"count"`
+	Total time.Duration `json:"total"`
+	P50   time.Duration `json:"p50"`
+	P99   time.Duration `json:"p99"`
+	Max   time.Duration `json:"max"`
+}
+
+type orderEdge struct {
+	From   int           `json:"from"`
+	To     int           `json:"to"`
+	Count  int64         `json:"count"`
+	Held   int           `json:"held"`
+	Wanted int           `json:"wanted"`
+	At     time.Duration `json:"at"`
+}
+
+// An encoder numbers things as spans first mention them.
+type encoder struct {
+	header
+	cut        *Cut
+	strings    map[string]int
+	frames     map[*trace.Stack]int
+	goroutines map[trace.GoID]int
+	objects    map[trace.ObjectID]int
+	groups     map[*stats.Row]int
+	excerpts   excerpts
+}
+
+// Encode writes the cut as web/decode.js reads it. Under gzip, that is the
+// length of a JSON header in four bytes, the header, and the spans as varints.
+func (c *Cut) Encode(w io.Writer, withSource bool) error {
+	e := &encoder{
+		cut: c, strings: map[string]int{"": 0}, frames: map[*trace.Stack]int{nil: 0}, goroutines: map[trace.GoID]int{},
+		objects: map[trace.ObjectID]int{}, groups: map[*stats.Row]int{}, excerpts: excerpts{},
+		header: header{Strings: []string{""}, Frames: make([][5]int, 1)},
+	}
+	spans := e.spans()
+	e.summarize()
+	if withSource {
+		e.excerpts.surround(c.survey.findings)
+		e.Source = e.excerpts.read()
+	}
+	head, err := json.Marshal(&e.header)
+	if err != nil {
+		return err
+	}
+	packed, _ := gzip.NewWriterLevel(w, gzip.BestSpeed) // only a bad level fails
+	for _, part := range [][]byte{binary.LittleEndian.AppendUint32(nil, uint32(len(head))), head, spans} {
+		if _, err := packed.Write(part); err != nil {
+			return err
+		}
+	}
+	return packed.Close()
+}
+
+func (e *encoder) spans() []byte {
+	out := make([]byte, 0, 16*len(e.cut.Spans))
+	put := func(values ...int64) {
+		for _, v := range values {
+			out = binary.AppendVarint(out, v)
+		}
+	}
+	var previous time.Duration
+	for _, s := range e.cut.Spans {
+		out = append(out, byte(s.Shape), byte(s.Op), byte(s.Notes))
+		put(int64(s.Start-previous), int64(s.End-s.Start), int64(s.Flags), int64(e.goroutine(s.G)),
+			int64(e.object(s.Object)), int64(e.frame(s.Stack)), s.Arg, int64(e.string(s.Text)))
+		if p := s.Peer; p != nil {
+			put(int64(e.goroutine(p.G)), int64(s.End-p.Time), int64(e.frame(p.Stack)), int64(p.Op))
+		} else {
+			put(-1)
+		}
+		previous = s.Start
+	}
+	return out
+}
+
+func (e *encoder) summarize() {
+	s := e.cut.survey
+	e.Events, e.Kept, e.End, e.MissingEnd = s.Events, size(e.cut.stretches), s.End, s.trace.Info.MissingEnd
+	e.Stretches, e.SiteTimes, e.Spans = e.cut.times, s.siteTimes, len(e.cut.Spans)
+	for _, notice := range s.notices {
+		e.Notices = append(e.Notices, plain.Line(notice))
+	}
+	for chunk := range slices.Chunk(s.milestones, len(s.milestones)/overviewPoints+1) {
+		e.Milestones = append(e.Milestones, chunk[0])
+	}
+	for op := range trace.OpExit + 1 {
+		e.Ops = append(e.Ops, op.String())
+	}
+	for _, row := range s.table {
+		e.group(row)
+	}
+	for _, edge := range s.edges {
+		e.Edges = append(e.Edges, orderEdge{e.group(edge.from), e.group(edge.to), edge.count, e.frame(edge.held), e.frame(edge.wanted), edge.at})
+	}
+}
+
+// number returns the place of key in list, appending what describe returns if it is new.
+func number[K comparable, V any](places map[K]int, list *[]V, key K, describe func() V) int {
+	at, ok := places[key]
+	if !ok {
+		value := describe()
+		at, *list = len(*list), append(*list, value)
+		places[key] = at
+	}
+	return at
+}
+
+func (e *encoder) string(s string) int {
+	if s == "" {
+		return 0
+	}
+	return number(e.strings, &e.Strings, s, func() string { return plain.Line(s) })
+}
+
+func (e *encoder) frame(s *trace.Stack) int {
+	for s != nil && s.Origin == trace.OriginPlumbing {
+		s = s.Caller
+	}
+	return number(e.frames, &e.Frames, s, func() [5]int {
+		e.excerpts.want(s.File, s.Line)
+		return [5]int{e.string(s.ShortFunction()), e.string(s.File), s.Line, int(s.Origin), e.frame(s.Caller)}
+	})
+}
+
+func (e *encoder) goroutine(g *replay.Goroutine) int {
+	return number(e.goroutines, &e.Goroutines, g.ID, func() goroutine {
+		return goroutine{
+			ID: g.ID, Name: GoroutineName(g), Test: plain.Line(g.Test), Created: e.frame(g.Created),
+			Own: !e.cut.survey.collector.InStd(g.Entry), Ended: g.Ended,
+		}
+	})
+}
+
+// GoroutineName returns the function of g, safe to show.
+func GoroutineName(g *replay.Goroutine) string {
+	switch {
+	case g.ID == 0:
+		return "runtime (timers)"
+	case g.Main:
+		return "main"
+	case g.Entry == nil:
+		return "goroutine"
+	}
+	return plain.Line(g.Entry.ShortFunction())
+}
+
+func (e *encoder) object(o *trace.Object) int {
+	if o == nil {
+		return -1
+	}
+	return number(e.objects, &e.Objects, o.ID, func() [2]uint64 {
+		return [2]uint64{uint64(o.ID), uint64(e.group(e.cut.survey.collector.Row(o, nil)))}
+	})
+}
+
+func (e *encoder) group(row *stats.Row) int {
+	return number(e.groups, &e.Groups, row, func() group {
+		return group{plain.Line(row.Name), row.Kind.String(), row.Std, summarize(&row.Waits), summarize(&row.Holds), row.Overtakes}
+	})
+}
+
+func summarize(d *stats.Durations) summary {
+	return summary{d.Count, d.Total, d.Percentile(50), d.Percentile(99), d.Max}
+}

@@ -1,0 +1,122 @@
+package timeline
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/syncscope/syncscope/detect"
+	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/stats"
+	"github.com/syncscope/syncscope/trace"
+)
+
+const (
+	// milestoneStride is the number of events from one milestone to the next.
+	milestoneStride = 256
+	// heldLooked bounds the edges that one acquisition adds to the lock order.
+	heldLooked = 16
+)
+
+// A Survey is what is known of a whole trace. It is not safe for concurrent use.
+type Survey struct {
+	// Events and End leave out what follows the final census.
+	Events int64
+	End    time.Duration
+
+	trace      *trace.Trace
+	findings   []detect.Finding
+	notices    []string
+	collector  *stats.Collector
+	table      stats.Table
+	edges      []*edge
+	edgeOf     map[[2]*stats.Row]*edge
+	milestones []time.Duration
+	siteTimes  map[int64]time.Duration // by event
+}
+
+// An edge of the lock order says that a lock was asked for under another.
+type edge struct {
+	from, to     *stats.Row
+	count        int64
+	held, wanted *trace.Stack  // of the first time
+	at           time.Duration // likewise
+}
+
+// NewSurvey reads t, in which the sites of findings lie. A trace that turns out
+// to be damaged is surveyed as far as it can be read, with a notice.
+func NewSurvey(t *trace.Trace, findings []detect.Finding) *Survey {
+	s := &Survey{
+		trace: t, findings: findings, notices: slices.Clone(t.Info.Notices), collector: stats.NewCollector(&t.Info),
+		edgeOf: map[[2]*stats.Row]*edge{}, siteTimes: map[int64]time.Duration{},
+	}
+	var state replay.State
+	var c clock
+	sites := s.siteEvents()
+	err := t.Each(func(e *trace.Event) bool {
+		now := c.tick(e.Time)
+		if len(sites) > 0 && sites[0] == e.Index {
+			s.siteTimes[e.Index], sites = now, sites[1:]
+		}
+		if state.Over {
+			return len(sites) > 0
+		}
+		if s.Events%milestoneStride == 0 {
+			s.milestones = append(s.milestones, now)
+		}
+		s.Events, s.End = s.Events+1, now
+		step := state.Apply(e)
+		s.collector.Step(step)
+		s.order(step)
+		return true
+	})
+	if err != nil {
+		s.notices = append(s.notices, fmt.Sprintf("the trace is shown only as far as it could be read: %v", err))
+	}
+	s.table = s.collector.Finish(&state)
+	return s
+}
+
+// siteEvents returns the events that the findings name, in order.
+func (s *Survey) siteEvents() []int64 {
+	var events []int64
+	for _, f := range s.findings {
+		for _, site := range f.Sites {
+			if site.Event >= 0 {
+				events = append(events, site.Event)
+			}
+		}
+	}
+	slices.Sort(events)
+	return slices.Compact(events)
+}
+
+// SiteTime returns the time at which a site of the survey's findings is drawn.
+func (s *Survey) SiteTime(site detect.Site) time.Duration {
+	if at, ok := s.siteTimes[site.Event]; ok {
+		return at
+	}
+	return site.Time
+}
+
+// order adds to the lock order when step asks for a lock in a way that can block.
+func (s *Survey) order(step *replay.Step) {
+	held := step.Goroutine.Held
+	switch {
+	case step.Target == nil || !step.Target.Kind.IsLock() || step.Flags.Has(trace.Try|trace.Async):
+		return
+	case step.Op == trace.OpAcquire && step.Ended == nil:
+		held = held[:len(held)-1]
+	case step.Op != trace.OpRequest:
+		return
+	}
+	for _, h := range held[max(len(held)-heldLooked, 0):] {
+		key := [2]*stats.Row{s.collector.Row(h.Object.Object, nil), s.collector.Row(step.Object, nil)}
+		e := s.edgeOf[key]
+		if e == nil {
+			e = &edge{from: key[0], to: key[1], held: h.Since.Stack, wanted: step.Stack, at: s.End}
+			s.edgeOf[key], s.edges = e, append(s.edges, e)
+		}
+		e.count++
+	}
+}

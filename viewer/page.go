@@ -1,0 +1,138 @@
+package viewer
+
+import (
+	"bytes"
+	"cmp"
+	"crypto/rand"
+	"embed"
+	"encoding/base64"
+	"encoding/json"
+	"io"
+	"io/fs"
+	"path"
+	"slices"
+	"strings"
+	"text/template"
+
+	"github.com/syncscope/syncscope/detect"
+	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/viewer/internal/timeline"
+)
+
+//go:embed web
+var web embed.FS
+
+// Users' text reaches the template only as base64, or as JSON with its angle
+// brackets escaped, so it needs no escaping of its own.
+var pageTemplate = template.Must(template.ParseFS(web, "web/page.html"))
+
+// An index is what the page knows before it loads a trace.
+type index struct {
+	Traces  []indexEntry `json:"traces"`
+	Finding string       `json:"finding"`
+	Served  bool         `json:"served"`
+}
+
+type indexEntry struct {
+	Name     string           `json:"name"`
+	Package  string           `json:"package"`
+	Findings []detect.Finding `json:"findings"`
+}
+
+// Write writes one HTML page that shows the inputs and needs no network.
+func Write(w io.Writer, inputs []Input, options Options) error {
+	surveys := make([]*timeline.Survey, len(inputs))
+	for i, in := range inputs {
+		surveys[i] = timeline.NewSurvey(in.events(), in.Findings)
+	}
+	var embedded []string
+	for i, limit := range share(options.maxEvents(), inputs, surveys) {
+		var data bytes.Buffer
+		if err := surveys[i].Cut(surveys[i].Surroundings(limit)).Encode(&data, !options.NoSource); err != nil {
+			return err
+		}
+		embedded = append(embedded, base64.StdEncoding.EncodeToString(data.Bytes()))
+	}
+	return writePage(w, newIndex(inputs, options), embedded)
+}
+
+// findingsWeight is how many times more room a trace gets for having findings.
+const findingsWeight = 8
+
+// share divides room for events among the inputs. What one does not need goes to the others.
+func share(room int64, inputs []Input, surveys []*timeline.Survey) []int64 {
+	weight := func(i int) int64 {
+		if len(inputs[i].Findings) > 0 {
+			return findingsWeight
+		}
+		return 1
+	}
+	var order []int
+	var weights int64
+	for i := range inputs {
+		order, weights = append(order, i), weights+weight(i)
+	}
+	slices.SortFunc(order, func(a, b int) int { return cmp.Compare(surveys[a].Events*weight(b), surveys[b].Events*weight(a)) })
+	limits := make([]int64, len(inputs))
+	for _, i := range order {
+		fair := room
+		if weights > weight(i) {
+			fair = room / weights * weight(i)
+		}
+		limits[i] = min(surveys[i].Events, fair)
+		room, weights = room-limits[i], weights-weight(i)
+	}
+	return limits
+}
+
+func newIndex(inputs []Input, options Options) index {
+	x := index{Traces: []indexEntry{}, Finding: plain.Line(options.Finding)}
+	for _, in := range inputs {
+		info := in.events().Info
+		entry := indexEntry{Name: plain.Line(in.Name), Package: plain.Line(cmp.Or(info.Package, info.Program)), Findings: []detect.Finding{}}
+		for _, f := range in.Findings {
+			f = showable(f)
+			entry.Package, entry.Findings = cmp.Or(entry.Package, f.Package), append(entry.Findings, f)
+		}
+		x.Traces = append(x.Traces, entry)
+	}
+	return x
+}
+
+func writePage(w io.Writer, x index, embedded []string) error {
+	indexJSON, err := json.Marshal(x)
+	if err != nil {
+		return err
+	}
+	imports, err := importMap()
+	if err != nil {
+		return err
+	}
+	style, err := web.ReadFile("web/style.css")
+	if err != nil {
+		return err
+	}
+	return pageTemplate.Execute(w, map[string]any{
+		"Nonce": rand.Text(), "Style": string(style), "ImportMap": string(imports), "Index": string(indexJSON), "Traces": embedded,
+	})
+}
+
+// importMap holds each module as a data URL, which is how ES modules can import
+// one another inside one file. Such a URL is no base for a relative import.
+func importMap() ([]byte, error) {
+	files, err := fs.Glob(web, "web/*.js")
+	if err != nil {
+		return nil, err
+	}
+	imports := map[string]string{}
+	for _, file := range files {
+		code, err := web.ReadFile(file)
+		if err != nil {
+			return nil, err
+		}
+		name := "viewer/" + path.Base(file)
+		module := strings.ReplaceAll(string(code), ` from "./`, ` from "viewer/`) + "//# sourceURL=" + name
+		imports[name] = "data:text/javascript;charset=utf-8;base64," + base64.StdEncoding.EncodeToString([]byte(module))
+	}
+	return json.Marshal(map[string]any{"imports": imports})
+}

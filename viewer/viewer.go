@@ -1,0 +1,70 @@
+// Package viewer shows traces as timelines: in one self-contained HTML file,
+// from a loopback server, or as text for a terminal.
+//
+// Names, messages and source lines stay text in each, whatever they contain.
+package viewer
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/syncscope/syncscope/detect"
+	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/trace"
+)
+
+// DefaultMaxEvents is the number of events that a page holds unless told otherwise.
+const DefaultMaxEvents = 2_000_000
+
+// An Input is one trace to show.
+type Input struct {
+	// Name tells it from other traces of its package; its file's name serves.
+	Name string
+	// Trace must stay open while it is shown. If it is nil, the findings are
+	// listed and explained without a timeline.
+	Trace *trace.Trace
+	// Findings are those whose sites lie in Trace, as from [detect.Analyze].
+	Findings []detect.Finding
+}
+
+// Options tune a page. The zero value is the default.
+type Options struct {
+	// Finding is the ID of the finding that the page opens on, in place of the first error.
+	Finding string
+	// NoSource leaves out the lines of Go source that the traces' stacks name.
+	NoSource bool
+	// MaxEvents is about how many events a page holds at once. Beyond it, [Write]
+	// keeps the findings' surroundings, and [Handler] sends a window at a time.
+	MaxEvents int64
+}
+
+func (o Options) maxEvents() int64 { return cmp.Or(max(o.MaxEvents, 0), DefaultMaxEvents) }
+
+// events returns the input's trace, or an empty one that says why it is.
+func (in Input) events() *trace.Trace {
+	if in.Trace == nil {
+		return trace.New(trace.Info{Notices: []string{"the trace was not kept"}}, nil)
+	}
+	return in.Trace
+}
+
+// showable returns a copy of f in which every character is visible.
+func showable(f detect.Finding) detect.Finding {
+	clean := func(texts ...*string) {
+		for _, text := range texts {
+			*text = plain.Line(*text)
+		}
+	}
+	clean(&f.ID, (*string)(&f.Kind), (*string)(&f.Evidence), (*string)(&f.Severity), &f.Message, &f.Package, &f.Test, &f.Replay)
+	f.Detail, f.Fix, f.Trace = plain.Text(f.Detail), plain.Text(f.Fix), ""
+	f.Sites = append([]detect.Site{}, f.Sites...)
+	for i := range f.Sites {
+		site := &f.Sites[i]
+		clean(&site.Role, &site.Function, &site.File, &site.Object)
+		site.Stack = slices.Clone(site.Stack)
+		for j := range site.Stack {
+			clean(&site.Stack[j].Function, &site.Stack[j].File)
+		}
+	}
+	return f
+}

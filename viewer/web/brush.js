@@ -1,0 +1,128 @@
+// A canvas with the few strokes that every painter needs.
+
+import { font } from "./theme.js";
+
+/** @import {Theme} from "./theme.js" */
+
+export class Brush {
+  /** @param {HTMLElement} canvas @param {Theme} theme */
+  constructor(canvas, theme) {
+    this.canvas = /** @type {HTMLCanvasElement} */ (canvas);
+    this.context = /** @type {CanvasRenderingContext2D} */ (this.canvas.getContext("2d", { alpha: false }));
+    this.theme = theme;
+    this.font = font;
+    /** @type {Map<string, number>} */
+    this.widths = new Map();
+  }
+
+  /** Fits the canvas to its box and to the screen's density, and fills it. @param {string} colour */
+  clear(colour) {
+    const { canvas, context } = this;
+    const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((size) =>
+      Math.round(size * devicePixelRatio),
+    );
+    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+    context.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
+    context.textBaseline = "middle";
+    context.font = this.font = font;
+    this.box(0, 0, canvas.clientWidth, canvas.clientHeight, colour);
+  }
+
+  /** @param {number} x @param {number} y @param {number} width @param {number} height @param {string | CanvasPattern} fill */
+  box(x, y, width, height, fill) {
+    this.context.fillStyle = fill;
+    this.context.fillRect(x, y, width, height);
+  }
+
+  /** Strokes a path. @param {Path2D} path @param {string} colour @param {number[]} dashes */
+  stroke(path, colour, width = 1, dashes = []) {
+    const { context } = this;
+    context.strokeStyle = colour;
+    context.lineWidth = width;
+    context.setLineDash(dashes);
+    context.stroke(path);
+  }
+
+  /** @param {number} x @param {number} y @param {number} width @param {number} height @param {string} colour @param {number[]} dashes */
+  frame(x, y, width, height, colour, thickness = 1, dashes = []) {
+    const { context } = this;
+    context.strokeStyle = colour;
+    context.lineWidth = thickness;
+    context.setLineDash(dashes);
+    context.strokeRect(x + 0.5, y + 0.5, width - 1, height - 1);
+  }
+
+  /** @param {number} x @param {number} y @param {number} width @param {number} height @param {string} fill @param {string} border */
+  pill(x, y, width, height, fill, border = fill) {
+    const path = new Path2D();
+    path.roundRect(x, y, width, height, height / 2);
+    this.context.fillStyle = fill;
+    this.context.fill(path);
+    this.stroke(path, border);
+  }
+
+  /** Fills the polygon through x1, y1, x2, y2 and so on. @param {string} colour @param {...number} points */
+  polygon(colour, ...points) {
+    const { context } = this;
+    context.fillStyle = colour;
+    context.beginPath();
+    for (let i = 0; i < points.length; i += 2) context.lineTo(points[i], points[i + 1]);
+    context.fill();
+  }
+
+  /** Draws the head of an arrow. @param {number} x @param {number} y @param {number} angle @param {number} size @param {string} colour */
+  head(x, y, angle, size, colour) {
+    const corner = (/** @type {number} */ turn) => [
+      x - size * Math.cos(angle + turn),
+      y - size * Math.sin(angle + turn),
+    ];
+    this.polygon(colour, x, y, ...corner(0.45), ...corner(-0.45));
+  }
+
+  /** Paints with everything outside a box cut off. @param {number} x @param {number} y @param {() => void} paint */
+  beyond(x, y, paint) {
+    const { context, canvas, font: outer } = this;
+    context.save();
+    context.beginPath();
+    context.rect(x, y, canvas.clientWidth, canvas.clientHeight);
+    context.clip();
+    paint();
+    context.restore();
+    this.font = outer;
+  }
+
+  /** @param {string} text */
+  measure(text, face = font) {
+    if (face !== this.font) this.context.font = this.font = face;
+    const key = face === font ? text : `\n${text}`;
+    let width = this.widths.get(key);
+    if (width === undefined) {
+      if (this.widths.size > 20_000) this.widths.clear();
+      this.widths.set(key, (width = this.context.measureText(text).width));
+    }
+    return width;
+  }
+
+  /** Returns text, or as much of it as fits in room. @param {string} text @param {number} room */
+  shorten(text, room, face = font) {
+    const width = this.measure(text, face);
+    if (width <= room) return text;
+    for (let keep = Math.floor((text.length * room) / width); keep > 2; keep -= 1 + (keep >> 4)) {
+      if (this.measure(`${text.slice(0, keep)}…`, face) <= room) return `${text.slice(0, keep)}…`;
+    }
+    return "";
+  }
+
+  /** Writes from x on, and returns the width used. @param {string} text @param {number} x @param {number} y @param {string} colour */
+  write(text, x, y, colour, room = Infinity, face = font) {
+    const shown = this.shorten(text, room, face);
+    this.context.fillStyle = colour;
+    this.context.fillText(shown, x, y);
+    return this.measure(shown, face);
+  }
+
+  /** Writes around x. @param {string} text @param {number} x @param {number} y @param {string} colour */
+  centre(text, x, y, colour, face = font) {
+    this.write(text, x - this.measure(text, face) / 2, y, colour, Infinity, face);
+  }
+}

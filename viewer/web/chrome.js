@@ -1,0 +1,61 @@
+// Keeps the header, the toolbar and the notices true to the view.
+
+import { byId, control, fill, html, link } from "./dom.js";
+import { capital, count } from "./words.js";
+
+/** @import {App} from "./app.js" */
+/** @import {Scene} from "./scene.js" */
+
+/** @param {App} app @param {Scene} scene */
+export function showChrome(app, scene) {
+  const { view } = app;
+  const { name, package: path } = app.index.traces[view.trace];
+  document.title = [scene.story?.finding.message, path || name, "syncscope"].filter(Boolean).join(" · ");
+  byId("subject").textContent = [path, name, count(scene.model.header.events, "event")].filter(Boolean).join(" · ");
+  for (const button of byId("tabs").querySelectorAll("button"))
+    button.ariaPressed = `${button.dataset.tab === view.tab}`;
+  for (const element of document.querySelectorAll(".timed")) element.toggleAttribute("hidden", !app.onTimeline);
+  byId("sheet").hidden = app.onTimeline;
+  if (control("search").value !== view.query) control("search").value = view.query;
+  control("std").checked = view.std;
+  control("busy").checked = view.busy;
+  control("scale").value = view.scale === "steps" && !scene.story ? "folded" : view.scale;
+  byId("scale").firstElementChild?.toggleAttribute("disabled", !scene.story);
+  showNotices(notices(app, scene));
+  showBlank(app, scene);
+}
+
+/** @param {string[]} texts */
+export function showNotices(texts) {
+  fill(
+    byId("notices"),
+    texts.map((text) => html("p", {}, capital(text))),
+  );
+}
+
+/** @param {App} app @param {Scene} scene */
+function notices(app, { model, story }) {
+  const { kept, events, notices: told } = model.header;
+  const texts = [...told];
+  if (app.view.finding && !story) texts.push(`no finding here has the ID ${app.view.finding}`);
+  if (!model.partial) return texts;
+  const share = `${kept.toLocaleString("en")} of the trace's ${count(events, "event")}`;
+  const part = app.index.served
+    ? `showing ${share}. Move the view to a hatched part to load it.`
+    : `this file keeps ${share}, those ${model.findings.length ? "around the findings" : "at the end"}. The hatched parts are left out; "syncscope view" on the trace shows them.`;
+  return [...texts, `${part} Lock order and contention cover the whole trace.`];
+}
+
+/** Says why there are no lanes, if there are none. @param {App} app @param {Scene} scene */
+export function showBlank(app, scene) {
+  const { view } = app;
+  const { model } = scene;
+  const offer = (/** @type {string} */ text, /** @type {object} */ change) => link(() => app.change(change), text);
+  const std = !view.std && offer("Show the standard library's own", { std: true });
+  byId("blank").hidden = scene.lanes.length > 0;
+  if (model.header.events === 0) fill(byId("blank"), ["This trace is empty: it holds no events."]);
+  else if (scene.allLanes.length > 0)
+    fill(byId("blank"), ["Nothing to show at this time.", link(() => app.fitAll(), "Fit everything")]);
+  else if (view.query) fill(byId("blank"), ["Nothing matches the filter.", offer("Clear it", { query: "" }), std]);
+  else fill(byId("blank"), ["The program's own code did not synchronize.", std]);
+}

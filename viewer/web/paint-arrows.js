@@ -1,0 +1,74 @@
+// Paints the arrows from each cause to the wait that it ended, and the outline of the chosen span.
+
+import { Shape } from "./model.js";
+
+/** @import {Brush} from "./brush.js" */
+/** @import {Scene} from "./scene.js" */
+
+/** More arrows than this would hide the spans, so none is drawn until the view is closer. */
+const mostArrows = 150;
+
+/**
+ * Returns how many arrows were left out.
+ * @param {Brush} brush @param {Scene} scene @param {number[]} caused
+ */
+export function paintArrows(brush, scene, caused) {
+  const { story, model } = scene;
+  const { peer, peerTime, end, object } = model.spans;
+  const wanted = scene.byObject
+    ? []
+    : caused.filter((span) => {
+        const source = scene.laneByKey[peer[span]];
+        if (
+          !source ||
+          peerTime[span] > end[span] ||
+          !(scene.y(source) > -source.height && scene.y(source) < scene.height)
+        )
+          return false;
+        return !story || (source.inStory && scene.laneOf(span)?.inStory && story.objects.includes(object[span]));
+      });
+  if (wanted.length <= mostArrows) {
+    brush.context.globalAlpha = 0.7;
+    for (const span of wanted) paintArrow(brush, scene, span, brush.theme.faint, 1);
+    brush.context.globalAlpha = 1;
+  }
+  for (const span of [scene.hovered, scene.selected]) {
+    if (span < 0) continue;
+    if (peer[span] >= 0 && !scene.byObject) paintArrow(brush, scene, span, brush.theme.accent, 2);
+    outline(brush, scene, span, span === scene.selected ? brush.theme.ink : brush.theme.accent);
+  }
+  return wanted.length > mostArrows ? wanted.length : 0;
+}
+
+/** @param {Brush} brush @param {Scene} scene @param {number} span @param {string} colour @param {number} width */
+function paintArrow(brush, scene, span, colour, width) {
+  const { model } = scene;
+  const { peer, peerTime, peerOp, end } = model.spans;
+  const source = scene.laneByKey[peer[span]];
+  if (!source) return;
+  let y0 = scene.y(source) + source.lifeY;
+  if (model.header.ops[peerOp[span]] === "release") {
+    const row = source.rows.findIndex((each) => each.reach[each.seek(peerTime[span])] === peerTime[span]);
+    if (row >= 0) y0 = scene.y(source) + source.rowY(row + 0.5);
+  }
+  const [x0, x1, y1] = [scene.x(peerTime[span]), scene.x(end[span]), scene.yOf(span)];
+  if (Number.isNaN(y0 + y1) || Math.abs(x1 - x0) > 1e5) return;
+  const path = new Path2D();
+  path.moveTo(x0, y0);
+  path.lineTo(x1, y1);
+  brush.stroke(path, colour, width);
+  brush.head(x1, y1, Math.atan2(y1 - y0, x1 - x0), 5 + 2 * width, colour);
+}
+
+/** Draws a frame around a span. @param {Brush} brush @param {Scene} scene @param {number} span @param {string} colour */
+export function outline(brush, scene, span, colour) {
+  const lane = scene.laneOf(span);
+  if (!lane) return;
+  const { start, end, shape } = scene.model.spans;
+  const [left, right] = [start[span], end[span]].map((time) =>
+    Math.round(Math.min(Math.max(scene.x(time), 0), scene.width + 9)),
+  );
+  const y = scene.yOf(span);
+  if (shape[span] === Shape.instant) brush.frame(left - 7, y - 7, 14, 14, colour, 1.5);
+  else brush.frame(left - 1, y - lane.rowHeight / 2, right - left + 2, lane.rowHeight, colour, 2);
+}

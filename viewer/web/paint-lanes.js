@@ -1,0 +1,205 @@
+// Paints the lanes. Spans too small to see are merged and skipped by search,
+// so the cost follows the pixels on the screen and not the size of the trace.
+
+import { laneName, queueHeight } from "./lanes.js";
+import { Note, Shape } from "./model.js";
+import { queueOf } from "./queue.js";
+import { rulerHeight } from "./scene.js";
+import { assignHues, boldFont } from "./theme.js";
+import { action } from "./words.js";
+
+/** @import {Brush} from "./brush.js" */
+/** @import {Lane, Row} from "./lanes.js" */
+/** @import {Scene} from "./scene.js" */
+
+/** Spans narrower than this many pixels are merged. */
+const grain = 3;
+/** Instants closer than this many pixels are merged. */
+const instantGrain = 7;
+const dimmed = 0.3;
+
+export class LanePainter {
+  /** @param {Brush} brush @param {Scene} scene */
+  constructor(brush, scene) {
+    this.brush = brush;
+    this.scene = scene;
+    this.spans = scene.model.spans;
+    this.hues = assignHues(scene.model, scene.story?.objects ?? []);
+    /** The spans of the latest frame that were drawn singly and have a peer. @type {number[]} */
+    this.caused = [];
+  }
+
+  /** @param {Lane[]} lanes */
+  paintNames(lanes) {
+    const { brush, scene } = this;
+    const { theme } = brush;
+    brush.box(0, rulerHeight, scene.gutter, scene.height, theme.panel);
+    brush.box(scene.gutter - 1, 0, 1, scene.height, theme.line);
+    for (const lane of lanes) {
+      const [title, subtitle] = laneName(scene.model, lane, scene.byObject);
+      const y = scene.y(lane) + (lane.inStory ? lane.height / 2 - 16 : 0);
+      const faded = scene.story && !lane.inStory;
+      if (lane.inStory) brush.box(0, scene.y(lane), 3, lane.height, theme.alarm);
+      if (scene.byObject) brush.box(scene.gutter - 5, scene.y(lane) + 2, 4, lane.height - 5, this.hue(lane.key).solid);
+      brush.write(title, 10, y + 10, faded ? theme.faint : theme.ink, scene.gutter - 18, faded ? undefined : boldFont);
+      brush.write(subtitle, 10, y + 23, theme.faint, scene.gutter - 18);
+      brush.box(0, scene.y(lane) + lane.height - 1, scene.width, 1, theme.line);
+    }
+  }
+
+  /** @param {Lane[]} lanes */
+  paintSpans(lanes) {
+    const { brush, scene } = this;
+    this.caused = [];
+    for (const lane of lanes) {
+      const top = scene.y(lane);
+      this.fade(lane, -1);
+      if (!scene.byObject) this.paintLife(lane, top + lane.lifeY);
+      if (lane.waits.spans.length) this.paintQueue(lane, top + lane.rowY(lane.rows.length));
+      lane.rows.forEach((row, level) => this.paintRow(lane, row, top + lane.rowY(level)));
+      this.paintInstants(lane, top + lane.lifeY);
+    }
+    brush.context.globalAlpha = 1;
+  }
+
+  /** @param {number} object */
+  hue(object) {
+    return this.brush.theme.hues[this.hues[object + 1]];
+  }
+
+  /** Dims what is no part of the story. @param {Lane} lane @param {number} span */
+  fade(lane, span) {
+    const { story, selected } = this.scene;
+    if (!story) return;
+    const told = lane.inStory && (span < 0 || story.spans.has(span) || story.objects.includes(this.spans.object[span]));
+    this.brush.context.globalAlpha = told || (span >= 0 && span === selected) ? 1 : dimmed;
+  }
+
+  /** Returns a time's pixel, kept near enough to the screen for the canvas to be exact. @param {number} time */
+  x(time) {
+    return Math.round(Math.min(Math.max(this.scene.x(time), this.scene.gutter - 9), this.scene.width + 9));
+  }
+
+  /** @param {Lane} lane @param {number} y */
+  paintLife(lane, y) {
+    const { model } = this.scene;
+    const from = this.x(lane.first);
+    const to = this.x(model.header.goroutines[lane.key].ended ? lane.last : Math.max(lane.last, model.header.end));
+    this.brush.box(from, y - 1, to - from, 2, this.brush.theme.line);
+  }
+
+  /** @param {Lane} lane @param {Row} row @param {number} y */
+  paintRow(lane, row, y) {
+    const { scene, spans, brush } = this;
+    const [from, to] = scene.times;
+    const height = lane.rowHeight - 2;
+    for (let at = row.seek(from); spans.start[row.spans[at]] <= to;) {
+      const span = row.spans[at];
+      const left = this.x(spans.start[span]);
+      const right = this.x(spans.end[span]);
+      this.fade(lane, span);
+      if (right - left >= grain) {
+        this.paintBar(span, left, y, right - left, height);
+        // Only the last row has overlaps; there, skip what this bar has covered.
+        at = row.seek(Math.min(spans.end[span], to), at + 1);
+        if (spans.end[span] > to) break;
+        continue;
+      }
+      const next = row.seek(scene.timeAt(left + grain), at + 1);
+      const width = Math.max(this.x(row.reach[next - 1]) - left, 1);
+      const thin = spans.shape[span] !== Shape.hold;
+      brush.box(
+        left,
+        thin ? y + height / 2 - 2 : y,
+        Math.min(width, grain),
+        thin ? 4 : height,
+        this.hue(spans.object[span]).solid,
+      );
+      at = next;
+    }
+  }
+
+  /** @param {number} span @param {number} x @param {number} y @param {number} width @param {number} height */
+  paintBar(span, x, y, width, height) {
+    const { brush, spans, scene } = this;
+    const hue = this.hue(spans.object[span]);
+    const shape = spans.shape[span];
+    if (shape === Shape.hold) brush.box(x, y, width - 1, height, hue.solid);
+    else if (shape === Shape.pause) brush.box(x, y + 2, width - 1, height - 4, brush.theme.line);
+    else if (shape === Shape.request) brush.frame(x, y, width, height, hue.solid, 1.5, [4, 3]);
+    else {
+      brush.box(x, y, width, height, hue.hatch);
+      brush.frame(x, y, width, height, hue.solid);
+    }
+    if (spans.notes[span] & Note.overtakes) brush.polygon(brush.theme.ink, x - 4, y - 4, x + 5, y - 4, x + 0.5, y + 4);
+    if (spans.peer[span] >= 0 && shape !== Shape.hold) this.caused.push(span);
+
+    const left = Math.max(x, scene.gutter) + 6;
+    const room = Math.min(x + width, scene.width) - left - 4;
+    if (room < 26) return;
+    const label = this.label(span, room);
+    if (shape === Shape.wait) brush.box(left - 2, y + 2, brush.measure(label) + 4, height - 4, brush.theme.paper);
+    brush.write(
+      label,
+      left,
+      y + height / 2 + 0.5,
+      shape === Shape.hold ? hue.ink : shape === Shape.pause ? brush.theme.faint : brush.theme.ink,
+    );
+  }
+
+  /** Says what a span is, or where there is no room for that, only names its object. @param {number} span @param {number} room */
+  label(span, room) {
+    const { model, byObject } = this.scene;
+    const object = this.spans.object[span];
+    const { id, name } = model.header.goroutines[this.spans.goroutine[span]];
+    const full = byObject ? `held by g${id} ${name}` : action(model, span);
+    if (this.brush.measure(full) <= room) return full;
+    return this.brush.shorten(byObject ? `g${id}` : object >= 0 ? model.objectName(object) : full, room);
+  }
+
+  /** @param {Lane} lane @param {number} y */
+  paintInstants(lane, y) {
+    const { scene, spans, brush } = this;
+    const [from, to] = scene.times;
+    const row = lane.instants;
+    for (let at = row.seek(from); spans.start[row.spans[at]] <= to;) {
+      const span = row.spans[at];
+      const x = this.x(spans.start[span]);
+      const colour = this.hue(spans.object[span]).solid;
+      const next = row.seek(scene.timeAt(x + instantGrain), at + 1);
+      const op = scene.model.op(span);
+      this.fade(lane, span);
+      if (next > at + 2) brush.box(x - 1, y - 2, instantGrain, 4, colour);
+      else if (op === "start" || op === "end") brush.box(x - 1, y - 4, 2, 8, colour);
+      else if (spans.notes[span] & Note.overtakes)
+        brush.polygon(brush.theme.ink, x - 4, y - 4, x + 5, y - 4, x + 0.5, y + 4);
+      else brush.polygon(colour, x - 4.5, y, x, y - 4.5, x + 4.5, y, x, y + 4.5);
+      if (next <= at + 2) this.caused.push(...row.spans.slice(at, next).filter((each) => spans.peer[each] >= 0));
+      at = next;
+    }
+  }
+
+  /** @param {Lane} lane @param {number} y */
+  paintQueue(lane, y) {
+    const { scene, brush } = this;
+    const queue = queueOf(this.spans, lane.waits);
+    const hue = this.hue(lane.key);
+    const end = this.x(lane.last) + 2;
+    let [from, length] = [Math.max(this.x(lane.first), scene.gutter), 0];
+    for (let x = from; x <= end + 2; x += 2) {
+      const next = x > end ? -1 : queue.longest(scene.timeAt(x), scene.timeAt(x + 2));
+      if (next === length) continue;
+      if (length > 0) {
+        const height = Math.max(3, Math.round((length / queue.peak) * (queueHeight - 3)));
+        brush.box(from, y + queueHeight - height, x - from, height, hue.hatch);
+        brush.box(from, y + queueHeight - height, x - from, 1.5, hue.solid);
+        const label = x - from > 70 ? `${length} waiting` : `${length}`;
+        if (x - from > 24) {
+          brush.box(from + 3, y + queueHeight - 14, brush.measure(label) + 4, 13, brush.theme.paper);
+          brush.write(label, from + 5, y + queueHeight - 7, brush.theme.ink);
+        }
+      }
+      [from, length] = [x, next];
+    }
+  }
+}

@@ -1,0 +1,67 @@
+// The shapes of the data that the Go side sends. Times are nanoseconds.
+
+/**
+ * @typedef {object} Index
+ * @property {{name: string, package: string, findings: Finding[]}[]} traces
+ * @property {string} finding The ID to open on, if one was asked for.
+ * @property {boolean} served
+ */
+
+/**
+ * @typedef {object} Finding
+ * @property {string} id
+ * @property {string} kind
+ * @property {string} evidence
+ * @property {string} severity
+ * @property {string} message
+ * @property {string} test
+ * @property {Site[]} sites
+ * @property {string} [detail]
+ * @property {string} [fix]
+ * @property {string} [replay]
+ * @property {number} [count]
+ */
+
+/**
+ * @typedef {object} Site
+ * @property {string} role
+ * @property {number} goroutine
+ * @property {string} function
+ * @property {string} file
+ * @property {number} line
+ * @property {Frame[] | null} stack
+ * @property {string} [object]
+ * @property {number} [object_id]
+ * @property {number} event
+ * @property {number} time_ns
+ */
+
+/** @typedef {{function: string, file: string, line: number, std?: boolean}} Frame */
+/** @typedef {{id: number, name: string, test: string, created: number, own: boolean, ended: boolean}} Goroutine */
+/** @typedef {{count: number, total: number, p50: number, p99: number, max: number}} Summary */
+/** @typedef {{name: string, kind: string, std: boolean, waits: Summary, holds: Summary, overtakes: number}} Group */
+/** @typedef {{from: number, to: number, count: number, held: number, wanted: number, at: number}} Edge */
+/** @typedef {[number, number]} Interval */
+
+/**
+ * @typedef {object} Header
+ * @property {number} events
+ * @property {number} kept How many of the events are here.
+ * @property {number} end
+ * @property {boolean} missingEnd
+ * @property {Interval[]} stretches The times that are here.
+ * @property {number[]} milestones Times that are equally many events apart.
+ * @property {string[]} notices
+ * @property {Record<number, number>} siteTimes By event.
+ * @property {string[]} ops
+ * @property {string[]} strings
+ * @property {number[][]} frames Function, file, line, origin and caller.
+ * @property {Goroutine[]} goroutines
+ * @property {[number, number][]} objects ID and group.
+ * @property {Group[]} groups
+ * @property {Edge[]} edges
+ * @property {Record<string, Record<number, string>>} source
+ * @property {number} spans
+ */
+
+export {};
