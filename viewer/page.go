@@ -24,7 +24,7 @@ var web embed.FS
 
 // Users' text reaches the template only as base64, or as JSON with its angle
 // brackets escaped, so it needs no escaping of its own.
-var pageTemplate = template.Must(template.ParseFS(web, "web/page.html"))
+var pageTemplate = template.Must(template.ParseFS(web, "web/page.html", "web/*.css"))
 
 // An index is what the page knows before it loads a trace.
 type index struct {
@@ -108,12 +108,8 @@ func writePage(w io.Writer, x index, embedded []string) error {
 	if err != nil {
 		return err
 	}
-	style, err := web.ReadFile("web/style.css")
-	if err != nil {
-		return err
-	}
 	return pageTemplate.Execute(w, map[string]any{
-		"Nonce": rand.Text(), "Style": string(style), "ImportMap": string(imports), "Index": string(indexJSON), "Traces": embedded,
+		"Nonce": rand.Text(), "ImportMap": string(imports), "Index": string(indexJSON), "Traces": embedded,
 	})
 }
 

@@ -14,7 +14,8 @@ export class Overview {
     this.brush = brush;
     this.scene = scene;
     this.stories = stories;
-    [this.from, this.to] = scene.whole;
+    this.from = scene.whole[0];
+    this.to = scene.whole[1];
     const { model, shown, axis } = scene;
     const edges = Array.from({ length: buckets + 1 }, (_, i) =>
       axis.time(this.from + ((this.to - this.from) * i) / buckets),
