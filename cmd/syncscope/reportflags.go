@@ -12,6 +12,7 @@ import (
 
 	"github.com/syncscope/syncscope/internal/plain"
 	"github.com/syncscope/syncscope/internal/report"
+	"github.com/syncscope/syncscope/viewer"
 )
 
 // reportFlags are the flags of every command that reports findings.
@@ -20,12 +21,14 @@ type reportFlags struct {
 	files        []string
 	colour       string
 	notes        bool
+	noSource     bool
 	baselineFile string
 	baseline     *report.Baseline
 }
 
 func (f *reportFlags) register(set *pflag.FlagSet) {
 	set.StringArrayVar(&f.files, "report", nil, "also write the findings to `FILE` (.json, .sarif or .html); may be repeated")
+	set.BoolVar(&f.noSource, "no-source", false, "leave source lines out of an .html report")
 	set.BoolVar(&f.policy.Strict, "strict", false, "fail on warnings too")
 	set.BoolVar(&f.notes, "notes", false, "show notes, which are otherwise only counted")
 	set.StringVar(&f.colour, "color", "auto", "`WHEN` to use colour: auto, always or never")
@@ -102,7 +105,11 @@ func (f *reportFlags) conclude(r *report.Report, out *os.File) error {
 	}
 	errs = append(errs, r.WriteSummary(out, f.style(out)))
 	for _, file := range f.files {
-		errs = append(errs, r.WriteFile(file))
+		if report.Format(file) == ".html" {
+			errs = append(errs, writeReportPage(file, r, viewer.Options{NoSource: f.noSource}))
+		} else {
+			errs = append(errs, r.WriteFile(file))
+		}
 	}
 	if f.policy.AcceptAll {
 		errs = append(errs, f.updateBaseline(r, out))

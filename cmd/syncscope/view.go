@@ -10,7 +10,6 @@ import (
 	"net/http"
 	"os"
 	"os/signal"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"syscall"
@@ -22,6 +21,7 @@ import (
 
 	"github.com/syncscope/syncscope/detect"
 	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/internal/report"
 	"github.com/syncscope/syncscope/viewer"
 )
 
@@ -62,8 +62,13 @@ func (f *viewFlags) view(ctx context.Context, args []string) error {
 	if f.MaxEvents <= 0 {
 		return errors.New("--max-events must be above 0")
 	}
-	if ext := filepath.Ext(f.output); f.output != "" && ext != ".html" && ext != ".htm" {
-		return fmt.Errorf("-o %s: the file's name must end in .html", f.output)
+	if f.output != "" {
+		if report.Format(f.output) != ".html" {
+			return fmt.Errorf("-o %s: the name must end in .html", plain.Word(f.output))
+		}
+		if err := report.CheckWritable(f.output); err != nil {
+			return err
+		}
 	}
 	files, err := traceFiles(args)
 	if err != nil {
@@ -88,18 +93,8 @@ func (f *viewFlags) view(ctx context.Context, args []string) error {
 	return f.serve(ctx, shown.inputs)
 }
 
-// writePage replaces the file at path only once the page is complete.
 func writePage(path string, inputs []viewer.Input, options viewer.Options) error {
-	partial := path + ".partial" + strconv.Itoa(os.Getpid())
-	file, err := os.Create(partial)
-	if err != nil {
-		return fmt.Errorf("write %s: %w", path, errors.Unwrap(err))
-	}
-	defer os.Remove(partial)
-	if err := errors.Join(viewer.Write(file, inputs, options), file.Close()); err != nil {
-		return fmt.Errorf("write %s: %w", path, err)
-	}
-	return os.Rename(partial, path)
+	return report.Replace(path, func(w io.Writer) error { return viewer.Write(w, inputs, options) })
 }
 
 func (f *viewFlags) writeText(inputs []viewer.Input) error {

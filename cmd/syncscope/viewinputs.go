@@ -20,7 +20,7 @@ import (
 // viewInputs pairs traces with the findings whose events lie in them.
 type viewInputs struct {
 	inputs []viewer.Input
-	places map[string]int // in inputs, by absolute path
+	places map[string]int // in inputs, by canonical path
 }
 
 // writeReportPage writes the .html form of a report.
@@ -43,10 +43,7 @@ func writeReportPage(path string, r *report.Report, options viewer.Options) erro
 // open returns the place of a trace, opening it the first time. The empty name
 // stands for the traces that were not kept.
 func (v *viewInputs) open(file string) (int, error) {
-	key, err := filepath.Abs(file)
-	if err != nil {
-		return 0, err
-	}
+	key := canonical(file)
 	if at, ok := v.places[key]; ok {
 		return at, nil
 	}

@@ -181,7 +181,9 @@ func (p *page) keys(keys string) {
 
 func (p *page) wheel(at point, delta float64) {
 	p.Helper()
-	p.do(chromedp.MouseEvent("mouseWheel", at.X, at.Y, func(e *input.DispatchMouseEventParams) { e.DeltaY = delta }))
+	p.do(chromedp.MouseEvent("mouseWheel", at.X, at.Y, func(e *input.DispatchMouseEventParams) {
+		e.DeltaX, e.DeltaY = 0.01, delta // a zero would be left out, and then be missed
+	}))
 }
 
 func (p *page) drag(from, to point) {

@@ -198,13 +198,13 @@ func TestEmptyCutAndMissingTraces(t *testing.T) {
 func TestTextStaysText(t *testing.T) {
 	const odd = `</script><!--<img src=x onerror="console.error(1)">'"&{{.}}`
 	file := filepath.Join(t.TempDir(), "odd.go")
-	if err := os.WriteFile(file, []byte("// "+odd+"\x1b[2J\n"), 0o666); err != nil {
+	if err := os.WriteFile(file, []byte("package odd\nvar _ = 1 // "+odd+"\x1b[2J\n"), 0o666); err != nil {
 		t.Fatal(err)
 	}
 	s := script{tracetest.New()}
 	s.Info.Package, s.Info.Notices = odd, []string{odd}
 	outer, inner := s.Object(trace.KindMutex, odd), s.Object(trace.KindMutex, "__proto__")
-	s.Main.Test(odd).In(trace.Frame{Function: "f" + odd, File: file, Line: 1}).Lock(outer).Lock(inner).Block(outer)
+	s.Main.Test(odd).In(trace.Frame{Function: "f" + odd, File: file, Line: 2}).Lock(outer).Lock(inner).Block(outer)
 	in := viewer.Input{Name: odd, Trace: s.Trace(), Findings: []detect.Finding{{
 		ID: odd, Kind: odd, Severity: detect.Error, Message: odd + "\u202e", Detail: odd, Fix: odd, Sites: []detect.Site{s.site(odd)},
 	}}}

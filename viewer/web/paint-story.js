@@ -28,7 +28,7 @@ export function paintStory(brush, scene, story) {
     used.set(lane, row + 1);
     paintCallout(brush, scene, step, scene.y(lane) + 5 + row * calloutHeight);
   }
-  for (const { text, x, y } of labels) {
+  for (const { text, x, y } of labels.filter((label) => label.text)) {
     const width = brush.measure(text, boldFont) + 14;
     const middle = x > scene.width ? x : Math.min(x, scene.width - width / 2 - 4);
     brush.pill(middle - width / 2, y - 9, width, 18, brush.theme.alarm);

@@ -1,6 +1,6 @@
 // A finding as the timeline tells it: numbered steps, and the links that make them a bug.
 
-import { Note, Shape } from "./model.js";
+import { Note } from "./model.js";
 
 /** @import {Model} from "./model.js" */
 /** @import {Finding, Site} from "./types.js" */
@@ -27,6 +27,8 @@ import { Note, Shape } from "./model.js";
  * @property {boolean} lasting Whether both steps last to the end of the trace.
  */
 
+const unfair = ["barging", "starvation"];
+const signals = ["notify", "try-fail", "send", "close"];
 const cyclic = ["deadlock", "lock-order", "wait-holding"];
 
 export class Story {
@@ -37,7 +39,11 @@ export class Story {
     this.steps = finding.sites.map((site, at) => stepOf(model, finding, site, at + 1));
     this.objects = [...new Set(this.steps.map((step) => step.object).filter((object) => object >= 0))];
     this.spans = new Set(this.steps.map((step) => step.span));
-    this.links = cyclic.includes(finding.kind) ? this.cycleLinks() : this.missLinks();
+    /** @type {Link[]} */
+    this.links = [];
+    if (cyclic.includes(finding.kind)) this.links = this.cycleLinks();
+    if (unfair.includes(finding.kind)) this.links = this.overtakeLinks();
+    if (finding.kind === "lost-notification") this.links = this.lossLinks();
     this.beats = this.findBeats();
   }
 
@@ -69,20 +75,26 @@ export class Story {
     });
   }
 
-  /** Links a lost notification, or an overtaker, to the waiter that it wronged. */
-  missLinks() {
-    const { kind } = this.finding;
-    const to = this.steps.find((step) => step.waiting && this.lasts(step)) ?? this.steps.find((step) => step.waiting);
-    if (!to) return [];
-    const others = this.steps.filter((step) => step.goroutine !== to.goroutine && step.blamed);
-    const label = kind === "lost-notification" ? "never reaches" : "gets ahead of";
-    const culprits =
-      kind === "lost-notification"
-        ? others.filter((step) => step.lost)
-        : ["barging", "starvation"].includes(kind)
-          ? others
-          : [];
-    return culprits.slice(0, 3).map((from) => ({ from, to, lasting: false, label: `${label} g${to.site.goroutine}` }));
+  /** Links a lost notification to the waiter that it fails. */
+  lossLinks() {
+    const to = this.steps.findLast((step) => step.waiting);
+    const from = this.steps.findLast((step) => step.lost);
+    if (!from || !to) return [];
+    const unheard = this.model.op(from.span) === "try-fail" || this.model.spans.arg[from.span] === 0;
+    const verb = !this.lasts(to) ? "can miss" : unheard ? "misses" : "fails to free";
+    return [{ from, to, lasting: false, label: `${verb} g${to.site.goroutine}` }];
+  }
+
+  /** Links those who were served to the one who was passed over, whose step is the first. */
+  overtakeLinks() {
+    const [to] = this.steps;
+    const overtakers = this.steps.filter((step) => step.blamed && step.goroutine !== to.goroutine);
+    return overtakers.map((from, at) => ({
+      from,
+      to,
+      lasting: false,
+      label: at ? "" : `goes before g${to.site.goroutine}`,
+    }));
   }
 
   /** Returns the times that need room on the screen: the steps, and less so their ends. */
@@ -104,13 +116,12 @@ function stepOf(model, finding, site, number) {
   const goroutine = model.goroutineById.get(site.goroutine) ?? -1;
   const starting = model.startingAt(time);
   const span = starting >= 0 && model.spans.goroutine[starting] === goroutine ? starting : -1;
-  const holding = /^(holds|runs|read-holds)/.test(site.role);
-  const waiting = !holding && (/^(wants|waits|needs)/.test(site.role) || (span >= 0 && model.isWait(span)));
-  const signal =
-    span >= 0 && model.spans.shape[span] === Shape.instant && ["notify", "try-fail", "send"].includes(model.op(span));
+  const holding = /^(holds|read-holds|ends holding)/.test(site.role);
+  const waiting = !holding && (/^(wants|waits)/.test(site.role) || (span >= 0 && model.isWait(span)));
+  const signal = span >= 0 && signals.includes(model.op(span));
   const lost = finding.kind === "lost-notification" && signal;
-  const overtakes = ["barging", "starvation"].includes(finding.kind) && !waiting && !signal;
-  const blamed = waiting || lost || overtakes || (finding.kind === "misuse" && number === finding.sites.length);
+  const unfairly = unfair.includes(finding.kind) && (number === 1 || !signal || finding.kind === "starvation");
+  const blamed = waiting || lost || unfairly || (finding.kind === "misuse" && number === finding.sites.length);
   const object = model.objectById.get(site.object_id ?? 0) ?? -1;
   return { number, site, time, span, goroutine, object, holding, waiting, blamed, lost };
 }

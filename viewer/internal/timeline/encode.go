@@ -98,8 +98,7 @@ func (c *Cut) Encode(w io.Writer, withSource bool) error {
 	spans := e.spans()
 	e.summarize()
 	if withSource {
-		e.excerpts.surround(c.survey.findings)
-		e.Source = e.excerpts.read()
+		e.Source = e.excerpts.read(c.survey.findings)
 	}
 	head, err := json.Marshal(&e.header)
 	if err != nil {
@@ -180,7 +179,7 @@ func (e *encoder) frame(s *trace.Stack) int {
 		s = s.Caller
 	}
 	return number(e.frames, &e.Frames, s, func() [5]int {
-		e.excerpts.want(s.File, s.Line)
+		e.excerpts.want(s.Frame)
 		return [5]int{e.string(s.ShortFunction()), e.string(s.File), s.Line, int(s.Origin), e.frame(s.Caller)}
 	})
 }

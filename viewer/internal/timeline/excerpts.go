@@ -7,47 +7,53 @@ import (
 
 	"github.com/syncscope/syncscope/detect"
 	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/internal/source"
+	"github.com/syncscope/syncscope/trace"
 )
 
 const (
-	contextLines  = 2 // on each side of a finding's site
+	contextLines  = 1 // on each side of a finding's site
 	largestSource = 16 << 20
 	widestLine    = 240
 )
 
-// excerpts are the wanted lines of each file that the trace's stacks name.
-type excerpts map[string]map[int]bool
+// excerpts are the lines that the trace's stacks name: by file, then by line,
+// the function that the line was in.
+type excerpts map[string]map[int]string
 
-func (x excerpts) want(file string, line int) {
-	if x[file] == nil {
-		x[file] = map[int]bool{}
+func (x excerpts) want(frame trace.Frame) {
+	if x[frame.File] == nil {
+		x[frame.File] = map[int]string{}
 	}
-	x[file][line] = true
+	x[frame.File][frame.Line] = frame.Function
 }
 
-// surround adds the lines around the findings' sites. It adds no file, since
-// findings can come from elsewhere than the trace.
-func (x excerpts) surround(findings []detect.Finding) {
+// read returns the lines that can still be found, safe to show, with those
+// around the findings' sites. Findings can come from elsewhere than the trace,
+// so a site that no stack names adds nothing.
+func (x excerpts) read(findings []detect.Finding) map[string]map[int]string {
+	type place struct {
+		file string
+		line int
+	}
+	context := map[place]int{}
 	for _, f := range findings {
 		for _, site := range f.Sites {
-			if lines := x[site.File]; lines != nil {
-				for offset := -contextLines; offset <= contextLines; offset++ {
-					lines[site.Line+offset] = true
-				}
-			}
+			context[place{site.File, site.Line}] = contextLines
 		}
 	}
-}
-
-// read returns the wanted lines that can be found, safe to show.
-func (x excerpts) read() map[string]map[int]string {
+	var files source.Files
 	all := map[string]map[int]string{}
-	for file, wanted := range x {
-		found, number := map[int]string{}, 0
-		for line := range strings.Lines(readGoFile(file)) {
-			if number++; wanted[number] {
-				line = strings.ReplaceAll(strings.TrimRight(line, " \t\r\n"), "\t", "  ")
-				found[number] = plain.Clip(plain.Line(line), widestLine)
+	for file, functions := range x {
+		lines, found := strings.Split(readGoFile(files.Locate(file)), "\n"), map[int]string{}
+		for line, function := range functions {
+			if files.Line(function, file, line) == "" {
+				continue // the file has changed
+			}
+			around := context[place{file, line}]
+			for at := max(line-around, 1); at <= min(line+around, len(lines)); at++ {
+				text := strings.ReplaceAll(strings.TrimRight(lines[at-1], " \t\r"), "\t", "  ")
+				found[at] = plain.Clip(plain.Line(text), widestLine)
 			}
 		}
 		if len(found) > 0 {
@@ -60,9 +66,6 @@ func (x excerpts) read() map[string]map[int]string {
 // readGoFile returns nothing unless path leads to a Go file. A trace may come
 // from anyone, and the page made from it may go to anyone.
 func readGoFile(path string) string {
-	if filepath.Ext(path) != ".go" || strings.HasPrefix(filepath.ToSlash(path), "//") {
-		return ""
-	}
 	path, err := filepath.EvalSymlinks(path)
 	if err != nil || filepath.Ext(path) != ".go" {
 		return ""
