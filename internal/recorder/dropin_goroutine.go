@@ -128,3 +128,21 @@ func Note(op byte, x wire.Extra) {
 		emit(op, introduce(), 0, Stack(), &x)
 	}
 }
+
+// Mark returns the recording's present position. Objects and goroutines are
+// declared anew after it, so a snapshot from there stands by itself.
+//
+//go:norace
+func Mark() Position {
+	lock()
+	at := Position{Stamp: now()}
+	nextEra()
+	forgetGoroutines()
+	unlock()
+	return at
+}
+
+// Self returns the number of the calling goroutine.
+//
+//go:norace
+func Self() uint64 { return goroutine() }

@@ -1,0 +1,97 @@
+// Package synchtest makes a plain go test fail on the blocking bugs of code that
+// uses package synch, with the report that syncscope test gives.
+//
+// It sees only the types of package synch: no channel, no go statement, and no
+// lock of package sync. It makes no re-runs, so a prediction is an error as it
+// stands. Under syncscope test, which sees everything, it steps aside.
+//
+// A test that hangs cannot be made to return, so the report is printed and the
+// test binary exits, as it does at go test's time-out.
+package synchtest
+
+import (
+	"fmt"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/syncscope/syncscope/internal/recorder"
+	"github.com/syncscope/syncscope/internal/report"
+	"github.com/syncscope/syncscope/internal/wire"
+	_ "github.com/syncscope/syncscope/synch" // it honours SYNCSCOPE_OUT, before any test starts a recording
+)
+
+// Check watches the rest of the test, with its subtests and the goroutines that
+// it starts, and fails it on an error. Warnings are logged. Call it first; it
+// works before or after t.Parallel.
+func Check(t testing.TB) {
+	t.Helper()
+	if recorder.Hosted() {
+		return
+	}
+	c, err := begin(t)
+	if err != nil {
+		t.Fatal("syncscope:", err)
+	}
+	recorder.Note(wire.OpTestStart, wire.Extra{Text: t.Name()})
+	t.Cleanup(func() {
+		t.Helper()
+		recorder.Note(wire.OpTestEnd, wire.Extra{Text: t.Name()})
+		r, err := c.end()
+		switch {
+		case err != nil:
+			t.Error("syncscope:", err)
+		case policy.Fails(r):
+			t.Error("\n" + text(r))
+		case len(r.Findings) > 0 || len(r.Notices) > 0:
+			t.Log("\n" + text(r))
+		}
+	})
+}
+
+// Main runs a package's tests, watches them all, and exits. Call it from TestMain:
+//
+//	func TestMain(m *testing.M) { synchtest.Main(m) }
+//
+// It also finds bugs whose two sides are in different tests. What Check has
+// reported is not reported again.
+func Main(m *testing.M) {
+	if recorder.Hosted() {
+		os.Exit(m.Run())
+	}
+	c, err := begin(nil)
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "syncscope:", err)
+		os.Exit(2)
+	}
+	status := m.Run()
+	r, err := c.end()
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "syncscope:", err)
+		os.Exit(2)
+	}
+	if len(r.Findings) > 0 || len(r.Notices) > 0 {
+		fmt.Print("\n" + text(r))
+	}
+	if policy.Fails(r) && status == 0 {
+		fmt.Println("FAIL")
+		status = 1
+	}
+	os.Exit(status)
+}
+
+var policy report.Policy
+
+const blindSpots = "synchtest sees only the types of package synch: no channel, go statement or lock of package sync, " +
+	"and no order that they impose; syncscope test sees those too, and confirms predictions"
+
+func text(r *report.Report) string {
+	var out strings.Builder
+	if len(r.Findings) > 0 {
+		r.Add(report.Report{Notices: []string{blindSpots}})
+	}
+	// A strings.Builder does not fail.
+	_ = r.WriteText(&out, report.Style{})
+	_ = r.WriteSummary(&out, report.Style{})
+	return out.String()
+}
