@@ -37,6 +37,8 @@ type Result struct {
 	Names map[string]string
 	// Events is the number of events read.
 	Events int64
+
+	orders *traceOrders
 }
 
 // An analyzer looks for some kinds of bug.

@@ -15,9 +15,8 @@ type nesting struct {
 	nestingMode
 	// own says that the user's code takes at least one of the two.
 	own bool
-	// firstUse is an example of it, for comparing traces.
-	firstUse [2]*trace.Object
-	marks    [2]replay.Mark
+	// example is its first occurrence, for comparing traces.
+	example *orderExample
 }
 
 type nestingMode struct {
@@ -135,8 +134,8 @@ func (lg *lockGraph) want(step *replay.Step, w want, held []grip) {
 		case h.res.token && !h.res.proved || w.res.token && !w.res.proved:
 			lg.postpone(step, pendingEdge{h.res, w.res, stackPairOf(step, w, h), step.G})
 		default:
-			if n := lg.add(h.res, w.res, stackPairOf(step, w, h), step.G); n != nil && n.firstUse[0] == nil {
-				n.firstUse, n.marks = [2]*trace.Object{h.res.Object, w.res.Object}, [2]replay.Mark{h.since, step.Mark}
+			if n := lg.add(h.res, w.res, stackPairOf(step, w, h), step.G); n != nil && n.example == nil {
+				n.example = exampleOf(step, h, held)
 			}
 		}
 	}

@@ -49,6 +49,7 @@ func (a *lockOrder) step(step *replay.Step) {
 }
 
 func (a *lockOrder) finish() error {
+	a.result.orders = ordersOf(a.pass, &a.graph.nestings)
 	cycles, cut := a.graph.findCycles()
 	if len(cycles) > 0 {
 		if err := a.findWitnesses(cycles, &a.graph.nestings); err != nil {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/syncscope/syncscope/detect"
 	"github.com/syncscope/syncscope/internal/plain"
 	"github.com/syncscope/syncscope/internal/report"
 	"github.com/syncscope/syncscope/trace"
@@ -52,9 +53,10 @@ func analyze(flags *reportFlags, args []string) error {
 		files = append(files, found...)
 	}
 	files = distinctFiles(files)
+	var orders detect.LockOrders
 	analysed := 0
 	for _, file := range files {
-		one, err := analyzeFile(&flags.policy, file, len(files) > 1)
+		one, err := analyzeFile(&flags.policy, file, len(files) > 1, &orders)
 		if err != nil {
 			unreadable(err)
 			continue
@@ -65,6 +67,7 @@ func analyze(flags *reportFlags, args []string) error {
 	if analysed == 0 {
 		return exitStatus(statusUnable)
 	}
+	all.Add(report.Report{Findings: orders.Conflicts()})
 	flags.policy.Apply(&all)
 	if err := all.WriteText(os.Stdout, flags.style(os.Stdout)); err != nil {
 		return err
@@ -74,7 +77,7 @@ func analyze(flags *reportFlags, args []string) error {
 
 // analyzeFile analyses one trace. Among several, what is wrong with the file
 // itself is told with its name.
-func analyzeFile(policy *report.Policy, file string, several bool) (report.Report, error) {
+func analyzeFile(policy *report.Policy, file string, several bool, orders *detect.LockOrders) (report.Report, error) {
 	t, err := trace.Open(file)
 	if err != nil {
 		return report.Report{}, err
@@ -83,6 +86,9 @@ func analyzeFile(policy *report.Policy, file string, several bool) (report.Repor
 	result, err := policy.Analyze(t)
 	if err != nil {
 		return report.Report{}, fmt.Errorf("%s: %w", file, err)
+	}
+	if several {
+		orders.Add(result)
 	}
 	r := report.Report{Findings: result.Findings, Notices: result.Notices}
 	for i, notice := range r.Notices {
