@@ -32,40 +32,47 @@ func cyclePlans(c *lockCycle, cast []*occurrence) []schedule.Plan {
 		marks = append(marks, o.want)
 	}
 	span := spanOf(marks...)
-	// Goroutines that run the same code share a pause.
+	// There is a pause for each goroutine. Those at one point share out the arrivals.
 	var pauses, late []schedule.Pause
 	for i, e := range c.edges {
-		at := schedule.Point{Op: e.nest.op, Stack: cast[i].want.Stack}
-		same := slices.IndexFunc(pauses, func(p schedule.Pause) bool { return samePoint(p.At, at) })
-		if same < 0 {
-			pause := schedule.Pause{At: at, Holding: !e.from.token, For: span}
-			pauses = append(pauses, pause)
-			pause.Skip = cast[i].arrival
-			late = append(late, pause)
-			continue
-		}
-		pauses[same].Times, late[same].Times = 2*len(c.edges)+2, 2*len(c.edges)+2
-		late[same].Skip = min(late[same].Skip, cast[i].arrival)
+		pause := schedule.Pause{At: schedule.Point{Op: e.nest.op, Stack: cast[i].want.Stack}, Holding: !e.from.token, For: span}
+		pauses = append(pauses, pause)
+		pause.Skip = cast[i].arrival
+		late = append(late, pause)
 	}
-	plans := [][]schedule.Pause{pauses}
+	variants := [][]schedule.Pause{pauses}
 	if !slices.Equal(pauses, late) {
-		plans = append(plans, late)
+		variants = append(variants, late)
 	}
 	if writers := cast[len(c.edges):]; len(writers) > 0 {
-		return readerPlans(plans, writers, span)
+		return readerPlans(variants, writers, span)
 	}
-	// A pause that is shared cannot tell when all its goroutines are there.
-	together := len(pauses) == len(c.edges) && !slices.ContainsFunc(c.edges, func(e *edge) bool { return e.to.size > 1 })
-	var all []schedule.Plan
-	for _, pauses := range plans {
-		all = append(all, schedule.Plan{Pauses: pauses, Together: together})
+	// Where there are several tokens, all who come must be held until they run out.
+	counted := slices.ContainsFunc(c.edges, func(e *edge) bool { return e.to.size > 1 })
+	var plans []schedule.Plan
+	if !counted {
+		for _, pauses := range variants {
+			plans = append(plans, schedule.Plan{Pauses: pauses, Together: true})
+		}
 	}
-	// Last, for loops over many instances: hold a great many arrivals, briefly.
-	often := slices.Clone(pauses)
-	for i := range often {
-		often[i].Times, often[i].For = 40, min(span, 2*headStart)
+	// For those, and for loops over many instances: hold a great many arrivals.
+	crowd := slices.Clone(pauses)
+	for i := range crowd {
+		crowd[i].Times = 24
 	}
-	return append(all, schedule.Plan{Pauses: often})
+	if plans = append(plans, schedule.Plan{Pauses: crowd}); counted {
+		// The goroutine that wants a token comes last.
+		crowd = slices.Clone(crowd)
+		for i, e := range c.edges {
+			if e.to.size > 1 {
+				crowd[i].For, crowd[i].Times = span/2, 1
+			} else {
+				crowd[i].For = 2 * span
+			}
+		}
+		plans = append(plans, schedule.Plan{Pauses: crowd})
+	}
+	return plans
 }
 
 // readerPlans adds the writers, who must arrive after the holds and before the wants.
@@ -78,7 +85,7 @@ func readerPlans(plans [][]schedule.Pause, writers []*occurrence, span time.Dura
 		}
 		for _, w := range writers {
 			pause := schedule.Pause{At: schedule.Point{Op: trace.OpAcquire, Stack: w.want.Stack}, For: span}
-			if len(writers) == 1 && len(readers) == 1 && readers[0].Times == 0 {
+			if len(writers) == 1 && len(readers) == 1 {
 				pause.Until = readers[0].At
 			}
 			if !slices.ContainsFunc(pauses, func(p schedule.Pause) bool { return samePoint(p.At, pause.At) }) {

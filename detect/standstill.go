@@ -103,7 +103,9 @@ func takeStandstill(state *replay.State, info *trace.Info, index int64, counted 
 			s.timers = append(s.timers, timer.Last)
 		}
 	}
-	s.stalled = info.AllAsleep || counted && !s.over && !s.dropIn && len(s.active) == 0 && len(s.timers) == 0
+	frozen := slices.ContainsFunc(s.parties, func(p *party) bool { return p.FakeSleep })
+	idle := len(s.active) == 0 && (!frozen || slices.ContainsFunc(s.parties, (*party).wantsLock))
+	s.stalled = info.AllAsleep || counted && !s.over && !s.dropIn && idle && len(s.timers) == 0
 	for _, p := range s.parties {
 		p.doomed = p.blocked && (s.stalled || p.State == trace.StateForever)
 		if p.wantsLock() && !info.MissingEnd {
@@ -155,7 +157,9 @@ func (s *standstill) admit(g *replay.Goroutine, info *trace.Info) {
 	}
 	s.parties, s.byID[g.ID] = append(s.parties, p), p
 	ending := s.over && g.State == trace.StateRunning && (g.Main || g.Testing || g.Tested)
-	if !p.blocked && !ending {
+	// A bubble's clock stands still while one of its goroutines waits for a lock.
+	frozen := g.FakeSleep && g.State == trace.StateSleeping
+	if !p.blocked && !ending && !frozen {
 		s.active = append(s.active, p)
 	}
 }

@@ -49,6 +49,12 @@ func TestWaitHolding(t *testing.T) {
 			s.x.Lock(s.a).Add(wg, 1).Unlock(s.a).Add(wg, -1)
 			s.waitUnder(s.a, wg)
 		}, ""},
+		"member adds another under the lock": {func(s *stage) {
+			wg, workers := s.join("worker")
+			workers[0].At(21).Lock(s.a).Add(wg, 1).Go("second").Add(wg, -1)
+			workers[0].Unlock(s.a).At(20).Add(wg, -1)
+			s.waitUnder(s.a, wg)
+		}, predicted},
 		"member is known to be past the lock": {func(s *stage) {
 			wg, workers := s.join("worker")
 			s.tell(nest(workers[0], 21, 0, s.a), s.test)

@@ -95,8 +95,11 @@ type trail struct {
 	errands []errand // one for each stack, oldest first
 	// served is the index of its latest operation on each surveyed object.
 	served map[trace.ObjectID]int64
-	signal replay.Mark
-	wait   []*heldWait // those of its latest wait
+	// added is the WaitGroup of its latest Add, which replaced beforeAdd in served.
+	added     trace.ObjectID
+	beforeAdd int64
+	signal    replay.Mark
+	wait      []*heldWait // those of its latest wait
 }
 
 // A sample keeps the first few and the last few of many.
@@ -176,6 +179,11 @@ func (s *waitSurvey) step(step *replay.Step) {
 	o := step.Target
 	if step.Op == trace.OpTestEnd {
 		s.lastSeen[step.Text] = step.Time
+	}
+	if step.Op == trace.OpGo {
+		if t := s.trail(step.Goroutine); t.added != 0 {
+			t.served[t.added], t.added = t.beforeAdd, 0 // the Add was for the child
+		}
 	}
 	if step.Op == trace.OpEnd {
 		slot := &s.departed[step.G%trace.GoID(len(s.departed))]
@@ -300,8 +308,12 @@ func (s *waitSurvey) operate(t *trail, step *replay.Step) {
 		s.serve(t, c, step, false, 0)
 	case trace.OpAdd:
 		if step.Arg < 0 {
+			t.added = 0
 			s.serve(t, c, step, false, 0)
-		} else if t.since(o.ID, step.Index); o.Count == step.Arg {
+			break
+		}
+		// A goroutine that adds itself owes nothing for what it did before.
+		if t.added, t.beforeAdd = o.ID, t.since(o.ID, step.Index); o.Count == step.Arg {
 			c.opened = step.Index
 		}
 	}

@@ -42,13 +42,13 @@ type Goroutine struct {
 	Tested bool
 	Main   bool
 	Ended  bool
-	// Latest is the index of its latest event, a census aside.
-	Latest int64
 
 	// Held lists its holds on locks, oldest first. Permits have no holder.
 	Held []Hold
 	// Wait is what it is blocked in, or nil. It is reused for the next wait.
 	Wait *Wait
+	// FakeSleep says that its latest event is a sleep in a testing/synctest bubble.
+	FakeSleep bool
 	// Steered says that syncscope is holding it back.
 	Steered bool
 	// State and Stack are what the latest census found; State is 0 if the

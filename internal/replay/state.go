@@ -106,7 +106,7 @@ func (s *State) Apply(e *trace.Event) *Step {
 	}
 	s.Now, s.Counted = e.Time, false
 	if !e.Flags.Has(trace.Async) && e.Op != trace.OpStatus {
-		g.State, g.Latest = 0, e.Index
+		g.State, g.FakeSleep = 0, e.Op == trace.OpSleep && e.Flags.Has(trace.Fake)
 	}
 	if g.named < entryLooks && e.Stack != nil && (e.Op != trace.OpStart || e.Arg == 0) {
 		g.learnEntry(e.Stack)
