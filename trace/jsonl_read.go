@@ -36,7 +36,7 @@ func parseJSONL(in *input, out *spool) (*Trace, error) {
 	}
 	notice := ""
 	for notice == "" {
-		if err := text.next(); err == io.EOF {
+		if err := text.next(); errors.Is(err, io.EOF) {
 			break
 		} else if err != nil {
 			return nil, err
@@ -71,7 +71,7 @@ func parseJSONL(in *input, out *spool) (*Trace, error) {
 func readHeader(text *lines) (*jsonHeader, error) {
 	err := text.next()
 	switch {
-	case err == io.EOF, err != nil && errors.Is(text.scanner.Err(), bufio.ErrTooLong):
+	case errors.Is(err, io.EOF), err != nil && errors.Is(text.scanner.Err(), bufio.ErrTooLong):
 		return nil, ErrNotTrace
 	case err != nil:
 		return nil, err

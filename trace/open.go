@@ -126,9 +126,9 @@ func newInput(r io.Reader) (*input, error) {
 	in.Reader = bufio.NewReaderSize(in.stored, 64<<10)
 	start, err := in.Peek(2)
 	switch {
-	case len(start) == 0 && err == io.EOF:
+	case len(start) == 0 && errors.Is(err, io.EOF):
 		return nil, fmt.Errorf("%w: the file is empty", ErrNotTrace)
-	case err != nil && err != io.EOF:
+	case err != nil && !errors.Is(err, io.EOF):
 		return nil, err
 	case string(start) != "\x1f\x8b":
 		return in, nil
@@ -171,7 +171,7 @@ func (g *gunzip) Read(p []byte) (int, error) {
 	switch {
 	case errors.Is(err, io.ErrUnexpectedEOF):
 		g.in.cut, err = true, io.EOF
-	case err != nil && err != io.EOF:
+	case err != nil && !errors.Is(err, io.EOF):
 		err = damaged("%v", err)
 	}
 	return n, err

@@ -208,6 +208,9 @@ func checkCuts(t *testing.T, data []byte, describe func(*Trace) ([]string, error
 	all := must(describe(must(parse(data))(t)))(t)
 	opened, most := false, 0
 	for n := range data {
+		if around := data[max(n-32, 0):min(n+2, len(data))]; n%509 != 0 && len(bytes.Trim(around, "\x00")) == 0 {
+			continue // one cut in a chunk's unused room is like the next
+		}
 		tr, err := parse(data[:n])
 		if err != nil {
 			if opened || !errors.Is(err, ErrNotTrace) && !errors.Is(err, ErrDamaged) {

@@ -69,7 +69,7 @@ func parseBaseline(data []byte) (*Baseline, error) {
 	case b.Version > baselineVersion:
 		return nil, fmt.Errorf("the baseline has version %d, and this syncscope reads up to version %d: install a newer syncscope", b.Version, baselineVersion)
 	case b.Version < 1:
-		return nil, errors.New(`not a syncscope baseline: it has no "syncscope_baseline" version`)
+		return nil, errors.New(`not a syncscope baseline: "syncscope_baseline" is missing, or is not a whole number such as 1`)
 	case err != nil:
 		return nil, fmt.Errorf("bad baseline: %w", err)
 	}

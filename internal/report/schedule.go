@@ -35,31 +35,60 @@ func shortPlace(s detect.Site) string {
 	return plain.Line(fmt.Sprintf("%s:%d", path.Base(s.File), s.Line))
 }
 
+// A layout places the steps of a schedule. A row has one step only, so columns
+// may overlap where room is short.
+type layout struct {
+	columns []trace.GoID
+	// stride is the distance between columns. At 0, each row names its goroutine.
+	stride                int
+	whoWidth, actionWidth int
+	// margin, unless it is 0, is where every row's file and line begin.
+	margin int
+}
+
+// layOut prefers whole columns, then columns that share a margin, then a list.
+func layOut(sites []detect.Site, width int) (l layout) {
+	placeWidth := 0
+	for _, s := range sites {
+		if !slices.Contains(l.columns, s.Goroutine) {
+			l.columns = append(l.columns, s.Goroutine)
+		}
+		l.whoWidth = max(l.whoWidth, len(who(s.Goroutine)))
+		l.actionWidth = max(l.actionWidth, plain.Width(shortAction(s)))
+		placeWidth = max(placeWidth, plain.Width(shortPlace(s)))
+	}
+	cell := max(l.actionWidth+gap+placeWidth, l.whoWidth)
+	if l.stride = cell + gap + 1; len(l.columns) == 1 || l.stride*(len(l.columns)-1)+cell <= width {
+		return l
+	}
+	for l.stride = max(l.actionWidth, l.whoWidth) + gap; l.stride >= l.whoWidth+2; l.stride-- {
+		l.margin = 0
+		for _, s := range sites {
+			l.margin = max(l.margin, l.indent(s)+max(plain.Width(shortAction(s)), l.whoWidth)+gap)
+		}
+		if l.margin+placeWidth <= width {
+			return l
+		}
+	}
+	l.stride, l.margin = 0, 0
+	return l
+}
+
+func (l layout) indent(s detect.Site) int { return l.stride * slices.Index(l.columns, s.Goroutine) }
+
+func shortAction(s detect.Site) string { return plain.Clip(action(s), maxActionWidth) }
+
 // schedule shows the steps in their order, in a column for each goroutine.
-// A row has one step only, so columns may overlap where room is short. Where
-// even that does not fit, each row names its goroutine.
 func (p *printer) schedule(sites []detect.Site) {
 	shown := sites
 	if len(sites) > maxSteps {
 		shown = slices.Concat(sites[:maxSteps/2], sites[len(sites)-maxSteps/2:])
 	}
-	var columns []trace.GoID
-	var whoWidth, actionWidth, placeWidth int
-	for _, s := range shown {
-		if !slices.Contains(columns, s.Goroutine) {
-			columns = append(columns, s.Goroutine)
-		}
-		whoWidth = max(whoWidth, len(who(s.Goroutine)))
-		actionWidth = min(max(actionWidth, plain.Width(action(s))), maxActionWidth)
-		placeWidth = max(placeWidth, plain.Width(shortPlace(s)))
-	}
-	cellWidth := actionWidth + gap + placeWidth
-	stride := min(max(cellWidth, whoWidth)+gap+1, (p.Width-scheduleIndent-cellWidth)/max(len(columns)-1, 1))
-	sideBySide := len(columns) == 1 || stride >= whoWidth+2
-	if sideBySide {
+	l := layOut(shown, p.Width-scheduleIndent)
+	if l.stride > 0 {
 		var heading string
-		for _, g := range columns {
-			heading += p.paint(bold, who(g)) + padding(who(g), stride)
+		for _, g := range l.columns {
+			heading += p.paint(bold, who(g)) + padding(who(g), l.stride)
 		}
 		p.line(scheduleIndent, heading)
 	}
@@ -67,12 +96,14 @@ func (p *printer) schedule(sites []detect.Site) {
 		if left := len(sites) - len(shown); left > 0 && i == maxSteps/2 {
 			p.line(scheduleIndent, "... "+Count(left, "step"))
 		}
-		act := plain.Clip(action(s), maxActionWidth)
-		cell := act + padding(act, actionWidth+gap) + p.paint(faint, shortPlace(s))
-		if sideBySide {
-			p.line(scheduleIndent+stride*slices.Index(columns, s.Goroutine), cell)
-		} else {
-			p.line(scheduleIndent, p.paint(bold, who(s.Goroutine))+padding(who(s.Goroutine), whoWidth+gap)+cell)
+		room := l.actionWidth + gap
+		if l.margin > 0 {
+			room = l.margin - l.indent(s)
 		}
+		text := shortAction(s) + padding(shortAction(s), room) + p.paint(faint, shortPlace(s))
+		if l.stride == 0 {
+			text = p.paint(bold, who(s.Goroutine)) + padding(who(s.Goroutine), l.whoWidth+gap) + text
+		}
+		p.line(scheduleIndent+l.indent(s), text)
 	}
 }

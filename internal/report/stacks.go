@@ -83,7 +83,7 @@ func (p *printer) stacks(sites []detect.Site) {
 	for i, party := range parties[:min(len(parties), maxParties)] {
 		steps := party.steps[:min(len(party.steps), maxPartySteps)]
 		for j, s := range steps {
-			heading := "   then " + action(s)
+			heading := "   and " + action(s)
 			if j == 0 {
 				heading = fmt.Sprintf("%d. %v %s", i+1, party, action(s))
 			}

@@ -191,6 +191,9 @@ func (r *Report) WriteSummary(w io.Writer, style Style) error {
 	if n := byWay[ByBaseline]; n > 0 {
 		summary += fmt.Sprintf("; %d in the baseline", n)
 	}
+	if n := len(r.Failures); n > 0 {
+		summary += "; " + style.paint(red, Count(n, "failure")+" under an explored schedule")
+	}
 	if r.Incomplete {
 		summary += "; " + style.paint(red, "not everything could be analysed")
 	}

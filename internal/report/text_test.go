@@ -149,6 +149,7 @@ func TestNotesAreShownOnRequest(t *testing.T) {
 
 func TestSummary(t *testing.T) {
 	for want, r := range map[string]Report{
+		"syncscope: no findings; 1 failure under an explored schedule\n":                          {Failures: []Failure{{}}},
 		"syncscope: no findings\n":                                                                {},
 		"syncscope: 2 errors, 1 warning, 1 note (shown by --notes)\n":                             {Findings: []detect.Finding{inversion(), ring(2), leak(26), note()}},
 		"syncscope: no new findings; 1 ignored by comment; 1 in the baseline\n":                   {Suppressed: []Suppressed{{By: ByComment}, {By: ByBaseline}}},

@@ -111,7 +111,7 @@ func returnsOn(f *goFile, fn ast.Node, line int) bool {
 func (op *operation) deferredOperands(fn ast.Node) {
 	ast.Inspect(fn, func(node ast.Node) bool {
 		if deferred, ok := node.(*ast.DeferStmt); ok {
-			op.query.fuel = queryFuel
+			op.fuel = queryFuel
 			if op.kind != trace.KindChan {
 				op.callOperand(deferred.Call)
 			} else if isBuiltin(deferred.Call, "close") {
@@ -189,7 +189,7 @@ func (op *operation) channelOperands(node ast.Node) {
 	case *ast.SelectStmt:
 		if !made && op.here(n.Select) {
 			for _, clause := range n.Body.List {
-				op.query.fuel = queryFuel
+				op.fuel = queryFuel
 				op.addChannel(channelOfCase(clause))
 			}
 		}

@@ -156,7 +156,7 @@ func (q *query) nameOfBinding(b *binding, at *trace.Stack) name {
 	}
 	own.text = b.name.Name
 	if fn, ok := outermostFunction(b.file, b.name); ok && b.file.std {
-		own.text += " in " + b.file.syntax.Name.Name + "." + fn.Name.Name
+		own.text += " in " + b.file.syntax.Name.Name + "." + memberName(fn)
 	}
 	value := expr{ast.Unparen(b.value), b.file}
 	var alias name

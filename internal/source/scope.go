@@ -95,14 +95,21 @@ func (p *goPackage) index(f *goFile) {
 		for _, b := range declared(f, decl) {
 			b.global = true
 			key := b.name.Name
-			if b.fn != nil && b.fn.Recv.NumFields() > 0 {
-				key = lastName(b.fn.Recv.List[0].Type) + "." + key
+			if b.fn != nil {
+				key = memberName(b.fn)
 			}
 			if p.members[key] == nil {
 				p.members[key] = b
 			}
 		}
 	}
+}
+
+func memberName(fn *ast.FuncDecl) string {
+	if fn.Recv.NumFields() == 0 {
+		return fn.Name.Name
+	}
+	return lastName(fn.Recv.List[0].Type) + "." + fn.Name.Name
 }
 
 // callsOf returns the package's calls of any function or method of that name.
