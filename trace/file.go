@@ -39,9 +39,20 @@ type chunk struct {
 }
 
 func parseBinary(r io.ReaderAt, size int64) (*Trace, error) {
-	head, err := readHead(r, size)
+	f, info, err := indexBinary(r, size, (*binaryFile).readSymbols)
 	if err != nil {
 		return nil, err
+	}
+	return &Trace{Info: info, open: f.merge}, nil
+}
+
+// A symbolReader sets the stacks of a file.
+type symbolReader func(f *binaryFile, chunks []chunk, buildRoot, goroot string) error
+
+func indexBinary(r io.ReaderAt, size int64, readSymbols symbolReader) (*binaryFile, Info, error) {
+	head, err := readHead(r, size)
+	if err != nil {
+		return nil, Info{}, err
 	}
 	le := binary.LittleEndian
 	f := &binaryFile{
@@ -54,22 +65,22 @@ func parseBinary(r io.ReaderAt, size int64) (*Trace, error) {
 		cut: le.Uint64(head[wire.HeadUsed:]) > uint64(size),
 	}
 	if !(f.tick > 0 && f.tick < 1e6) {
-		return nil, damaged("its clock has no rate")
+		return nil, Info{}, damaged("its clock has no rate")
 	}
 	chunks, err := f.index(size)
 	if err != nil {
-		return nil, err
+		return nil, Info{}, err
 	}
 	f.sortStreams(chunks, int(le.Uint32(head[wire.HeadStreams:])))
 	info, buildRoot, err := f.readInfo(chunks)
 	if err != nil {
-		return nil, err
+		return nil, Info{}, err
 	}
-	if err := f.readSymbols(chunks, buildRoot, info.GOROOT); err != nil {
-		return nil, err
+	if err := readSymbols(f, chunks, buildRoot, info.GOROOT); err != nil {
+		return nil, Info{}, err
 	}
 	f.describe(&info, head)
-	return &Trace{Info: info, open: f.merge}, nil
+	return f, info, nil
 }
 
 func readHead(r io.ReaderAt, size int64) ([]byte, error) {

@@ -1,0 +1,66 @@
+package monitor
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/trace"
+)
+
+// standingEvents returns the events that began the present holds and waits of goroutines.
+func standingEvents(goroutines []*replay.Goroutine) []trace.Event {
+	var events []trace.Event
+	for _, g := range goroutines {
+		for _, h := range g.Held {
+			events = append(events, eventOf(h.Since, h.Object))
+		}
+		if g.Wait != nil {
+			events = append(events, waitEvent(g.Wait))
+		}
+	}
+	return events
+}
+
+func requestEvents(state *replay.State) []trace.Event {
+	var events []trace.Event
+	for _, w := range state.Requests() {
+		events = append(events, waitEvent(w))
+	}
+	return events
+}
+
+func waitEvent(w *replay.Wait) trace.Event {
+	e := eventOf(w.Since, w.Object)
+	e.Arg, e.Ref, e.Rank = w.Permits, w.Ref, w.Rank
+	return e
+}
+
+func eventOf(m replay.Mark, o *replay.Object) trace.Event {
+	e := trace.Event{Index: m.Index, Time: m.Time, G: m.G.ID, Op: m.Op, Flags: m.Flags, Stack: m.Stack}
+	if o != nil {
+		e.Object = o.Object
+	}
+	return e
+}
+
+func sortEvents(events []trace.Event) []trace.Event {
+	slices.SortFunc(events, func(a, b trace.Event) int { return cmp.Compare(a.Index, b.Index) })
+	return events
+}
+
+// excerpt returns a trace of nothing but the holds and waits of goroutines.
+func excerpt(info trace.Info, goroutines []*replay.Goroutine) *trace.Trace {
+	var events []trace.Event
+	declared := map[trace.ObjectID]bool{}
+	for _, e := range sortEvents(standingEvents(goroutines)) {
+		if o := e.Object; o != nil && !declared[o.ID] {
+			declared[o.ID] = true
+			events = append(events, trace.Event{Time: e.Time, G: e.G, Op: trace.OpNew, Object: o, Stack: o.Stack})
+		}
+		events = append(events, e)
+	}
+	info.MissingStart = true
+	info.Notices = []string{"the flight recording no longer reached back to the deadlock, so this trace holds only its locks and waits"}
+	return trace.New(info, events)
+}
