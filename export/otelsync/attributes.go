@@ -33,6 +33,7 @@ const (
 	keyObject     = attribute.Key("syncscope.object.name")
 	keyObjectKind = attribute.Key("syncscope.object.kind")
 	keyObjectID   = attribute.Key("syncscope.object.id")
+	keyObjectType = attribute.Key("syncscope.object.type")
 	keyOperation  = attribute.Key("syncscope.operation")
 	keyUnfinished = attribute.Key("syncscope.unfinished")
 	keyRole       = attribute.Key("syncscope.role")
@@ -62,15 +63,7 @@ func siteAttributes(site detect.Site) []attribute.KeyValue {
 	for _, f := range site.Stack {
 		stack.WriteString(spans.Call(f.Function, f.File, f.Line))
 	}
-	// Only the stack has the function's whole import path.
-	function := site.Function
-	for _, f := range site.Stack {
-		if f.File == site.File && f.Line == site.Line {
-			function = f.Function
-			break
-		}
-	}
-	return append(codeAttributes(function, site.File, site.Line), semconv.CodeStacktrace(stack.String()),
+	return append(codeAttributes(site.Function, site.File, site.Line), semconv.CodeStacktrace(stack.String()),
 		keyGoroutine.Int64(int64(site.Goroutine)), keyObject.String(plain.Line(site.Object)), keyRole.String(plain.Line(site.Role)))
 }
 
