@@ -48,6 +48,7 @@ func rootCommand() *cobra.Command {
 		cleanCommand(),
 		analyzeCommand(),
 		explainCommand(),
+		exportCommand(),
 		statsCommand(),
 		viewCommand(),
 	)
