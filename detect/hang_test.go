@@ -51,6 +51,10 @@ func TestHung(t *testing.T) {
 			s.Advance(time.Hour)
 			return statuses{is(s.test, blocked), is(child, trace.StateSleeping)}
 		}, false},
+		"an older child may unlock": {func(s *stage) statuses {
+			defer s.Advance(5 * time.Second)
+			return statuses{selfLock(s), is(s.z, trace.StateSleeping)}
+		}, false},
 		"a lock that is handed over": {func(s *stage) statuses {
 			s.test.Lock(s.a)
 			s.z.Unlock(s.a)

@@ -170,6 +170,12 @@ func (s *standstill) holdLasts(n need, waiter *party, k *knot, since time.Durati
 	})
 	switch {
 	case len(heirs) == 0 && !n.mailed && !unseen:
+		// One that was started earlier may be sleeping its way to the lock's first unlock.
+		if k != nil && len(k.cycle) == 1 && !n.object.Last.Valid() && slices.ContainsFunc(s.active, func(p *party) bool {
+			return waiter.started(p) && p.State != trace.StateExternal && !p.periodic(since)
+		}) {
+			return s.stood(since, doubtStanding)
+		}
 		return s.stood(since, lockStanding)
 	case s.idle():
 		return s.stood(since, evidenceStanding)

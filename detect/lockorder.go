@@ -60,7 +60,10 @@ func (a *lockOrder) finish() error {
 	slices.SortStableFunc(cycles, func(x, y *lockCycle) int { return cmp.Compare(a.doubt(x), a.doubt(y)) })
 	var told []*lockCycle
 	for _, c := range cycles {
-		if slices.ContainsFunc(told, c.includes) {
+		// A warning adds little to an error that has one of its edges.
+		if slices.ContainsFunc(told, func(other *lockCycle) bool {
+			return c.includes(other) || c.concurrent == nil && a.doubt(other) == solidCycle && slices.ContainsFunc(other.edges, c.has)
+		}) {
 			continue
 		}
 		if len(told) == maxCycleFindings {
@@ -119,9 +122,12 @@ func (c *lockCycle) includes(other *lockCycle) bool {
 	if c.sites == other.sites {
 		return true
 	}
-	return !slices.ContainsFunc(other.edges, func(theirs *edge) bool {
-		return !slices.ContainsFunc(c.edges, func(e *edge) bool { return e.nest == theirs.nest })
-	})
+	return !slices.ContainsFunc(other.edges, func(theirs *edge) bool { return !c.has(theirs) })
+}
+
+// has reports whether c has an edge at the same place as other.
+func (c *lockCycle) has(other *edge) bool {
+	return slices.ContainsFunc(c.edges, func(e *edge) bool { return e.nest == other.nest })
 }
 
 // tell reports or suspects a cycle, and says whether that deals with its sites.

@@ -1,6 +1,7 @@
 package detect
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -51,9 +52,16 @@ func cyclePlans(c *lockCycle, cast []*occurrence) []schedule.Plan {
 	counted := slices.ContainsFunc(c.edges, func(e *edge) bool { return e.to.size > 1 })
 	var plans []schedule.Plan
 	if !counted {
-		for _, pauses := range variants {
-			plans = append(plans, schedule.Plan{Pauses: pauses, Together: true})
+		plans = append(plans, schedule.Plan{Pauses: pauses, Together: true})
+	}
+	if !counted && len(variants) > 1 {
+		// The last to come needs no pause, and its place in line will have changed.
+		last := slices.Index(marks, slices.MaxFunc(marks, func(a, b replay.Mark) int { return cmp.Compare(a.Index, b.Index) }))
+		early := slices.Delete(slices.Clone(late), last, last+1)
+		for i := range early {
+			early[i].Times = 1
 		}
+		plans = append(plans, schedule.Plan{Pauses: early}, schedule.Plan{Pauses: late, Together: true})
 	}
 	// For those, and for loops over many instances: hold a great many arrivals.
 	crowd := slices.Clone(pauses)
@@ -76,36 +84,61 @@ func cyclePlans(c *lockCycle, cast []*occurrence) []schedule.Plan {
 }
 
 // readerPlans adds the writers, who must arrive after the holds and before the wants.
-func readerPlans(plans [][]schedule.Pause, writers []*occurrence, span time.Duration) []schedule.Plan {
-	var all []schedule.Plan
-	for _, readers := range plans {
+func readerPlans(variants [][]schedule.Pause, writers []*occurrence, span time.Duration) []schedule.Plan {
+	plan := func(readers []schedule.Pause, skip bool) schedule.Plan {
 		pauses := slices.Clone(readers)
 		for i := range pauses {
 			pauses[i].For = 2*span + 4*headStart
 		}
 		for _, w := range writers {
 			pause := schedule.Pause{At: schedule.Point{Op: trace.OpAcquire, Stack: w.want.Stack}, For: span}
-			if len(writers) == 1 && len(readers) == 1 {
+			if len(readers) == 1 {
 				pause.Until = readers[0].At
 			}
-			if !slices.ContainsFunc(pauses, func(p schedule.Pause) bool { return samePoint(p.At, pause.At) }) {
-				pauses = append(pauses, pause)
+			if skip {
+				pause.Skip = w.arrival
 			}
+			pauses = append(pauses, pause)
 		}
-		all = append(all, schedule.Plan{Pauses: pauses})
+		return schedule.Plan{Pauses: pauses}
 	}
-	// The writers' line may also be one that the test passes while it sets up.
-	return append(all, schedule.Plan{Pauses: all[0].Pauses[:len(plans[0])]})
+	plans := []schedule.Plan{plan(variants[0], false)}
+	if len(variants) > 1 || slices.ContainsFunc(writers, func(w *occurrence) bool { return w.arrival > 0 }) {
+		plans = append(plans, plan(variants[len(variants)-1], true))
+	}
+	// Writers that come again and again need no holding.
+	return append(plans, schedule.Plan{Pauses: plans[0].Pauses[:len(variants[0])]})
 }
 
-func samePoint(a, b schedule.Point) bool {
-	return a.Op == b.Op && lineOfFrame(a.Stack.Site()) == lineOfFrame(b.Stack.Site()) &&
-		lineOfFrame(callerOfSite(a.Stack)) == lineOfFrame(callerOfSite(b.Stack))
+// arrivals counts how often each test has come to each point, for a pause to skip.
+type arrivals struct {
+	byStack map[arrivalKey[*trace.Stack]]*int
+	byPoint map[arrivalKey[[schedule.FramesMatched]sourceLine]]*int
 }
 
-func callerOfSite(s *trace.Stack) *trace.Stack {
-	if s = s.Site(); s != nil {
-		return s.Caller
+type arrivalKey[T comparable] struct {
+	at   T
+	test string
+}
+
+// count returns the number of arrivals before this one.
+func (a *arrivals) count(m replay.Mark) int {
+	key := arrivalKey[*trace.Stack]{m.Stack, m.G.Test}
+	n := a.byStack[key]
+	if n == nil {
+		if a.byStack == nil {
+			a.byStack, a.byPoint = map[arrivalKey[*trace.Stack]]*int{}, map[arrivalKey[[schedule.FramesMatched]sourceLine]]*int{}
+		}
+		point := arrivalKey[[schedule.FramesMatched]sourceLine]{test: m.G.Test}
+		for i, f := range (schedule.Point{Stack: m.Stack}).Frames() {
+			point.at[i] = sourceLine{f.File, f.Line}
+		}
+		if n = a.byPoint[point]; n == nil {
+			n = new(int)
+			a.byPoint[point] = n
+		}
+		a.byStack[key] = n
 	}
-	return nil
+	*n++
+	return *n - 1
 }

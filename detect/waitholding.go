@@ -106,7 +106,8 @@ func (a *waitHolding) finish() error {
 	lockouts := s.lockouts()
 	var pairs [][2]replay.Mark
 	for _, l := range lockouts {
-		pairs = append(pairs, [2]replay.Mark{l.wait.at, l.errand.lock}, [2]replay.Mark{l.wait.at, l.stop()})
+		at := cmp.Or(l.wait.again, l.wait.at)
+		pairs = append(pairs, [2]replay.Mark{at, l.errand.lock}, [2]replay.Mark{at, l.stop()})
 	}
 	concurrent, err := a.concurrent(pairs)
 	if err != nil {
@@ -197,7 +198,7 @@ func pointBefore(m replay.Mark, o *trace.Object) schedule.Point {
 // plans keeps the counterpart from the lock until the waiter has it.
 func (l lockout) plans(s *waitSurvey) []schedule.Plan {
 	w, e := l.wait, l.errand
-	span := spanOf(w.at, e.lock, l.stop())
+	span := spanOf(cmp.Or(w.again, w.at), e.lock, l.stop())
 	// The waiter may be back for another wait at any time until its test is over.
 	rest := max(span, min(s.lastSeen[w.at.G.Test]-e.lock.Time, maxPause/5)+headStart)
 	wait, lock := pointBefore(w.at, w.object), pointBefore(e.lock, e.res.Object)
@@ -212,6 +213,9 @@ func (l lockout) plans(s *waitSurvey) []schedule.Plan {
 		}
 	}
 	plans := []schedule.Plan{{Pauses: []schedule.Pause{{At: lock, For: rest, Until: wait, Skip: e.arrival}}}}
+	if e.afterwards {
+		return plans
+	}
 	if e.lock.Index > w.at.Index || w.first.Valid() {
 		plans = append(plans, schedule.Plan{Pauses: []schedule.Pause{linger}})
 	}

@@ -34,6 +34,11 @@ func TestWaitHolding(t *testing.T) {
 		"buffer could fill":  {orders(4, 30, 0), predicted},
 		"send never blocks":  {orders(0, 3, trace.Try), ""},
 		"select has an exit": {orders(0, 3, trace.Select), suspected},
+		"subscriber leaves between two sends": {func(s *stage) {
+			orders(0, 1, 0)(s)
+			s.y.Do(trace.OpCancel, nil)
+			nest(s.x, 10, 0, s.a)
+		}, suspected},
 		"member takes the lock": {func(s *stage) {
 			wg, workers := s.join("worker")
 			nest(workers[0], 21, 0, s.a).At(20).Add(wg, -1)

@@ -18,12 +18,14 @@ type waitSurvey struct {
 	channels map[trace.ObjectID]*waitedObject
 	// feeders holds, for each pair of locks, a place where the second is wanted under the first.
 	feeders map[[2]trace.ObjectID]*feeder
+	// waitsUnder holds the latest wait on a channel under each taking of a lock.
+	waitsUnder map[errandKey]*heldWait
 	// departed keeps the trails of the goroutines that ended last, whose messages may be under way.
 	departed [64]struct {
 		g     *replay.Goroutine
 		trail *trail
 	}
-	arrivals map[arrivalKey]int
+	arrivals arrivals
 	lastSeen map[string]time.Duration // by test
 }
 
@@ -53,8 +55,9 @@ type waitKey struct {
 }
 
 type errandKey struct {
-	lock  trace.ObjectID
-	stack *trace.Stack
+	lock       trace.ObjectID
+	stack      *trace.Stack
+	afterwards bool
 }
 
 // A heldWait is one wait under one lock.
@@ -64,8 +67,10 @@ type heldWait struct {
 	held   []grip
 	// first is an earlier operation under the lock that others could notice.
 	at, first replay.Mark
-	ordinal   int64 // the side's demand once it is through
-	ended     int64 // the index of its OpWake
+	// again, if valid, is a later taking of the lock at the same place, which might have led to the wait again.
+	again   replay.Mark
+	ordinal int64 // the side's demand once it is through
+	ended   int64 // the index of its OpWake
 	// escapes says that a select or a context could end it. With void it blocks
 	// nobody for long: it has a time-out, or the lock is given up.
 	escapes, void bool
@@ -83,6 +88,8 @@ type errand struct {
 	// kept says that the lock was still held at the service, and relayed that
 	// another goroutine performed that, after hearing from this one.
 	kept, relayed bool
+	// afterwards says that the lock was taken after the service instead.
+	afterwards bool
 }
 
 type feeder struct {
@@ -99,7 +106,10 @@ type trail struct {
 	added     trace.ObjectID
 	beforeAdd int64
 	signal    replay.Mark
-	wait      []*heldWait // those of its latest wait
+	// lastService is its latest operation on a surveyed channel, which served lastSide.
+	lastService replay.Mark
+	lastSide    *waitedSide
+	wait        []*heldWait // those of its latest wait
 }
 
 // A sample keeps the first few and the last few of many.
@@ -135,7 +145,7 @@ func addSample[K comparable, T any](samples *map[K]*sample[T], key K, v T) {
 func (a *waitHolding) survey() (*waitSurvey, error) {
 	s := &waitSurvey{
 		waitHolding: a, channels: map[trace.ObjectID]*waitedObject{}, feeders: map[[2]trace.ObjectID]*feeder{},
-		arrivals: map[arrivalKey]int{}, lastSeen: map[string]time.Duration{},
+		waitsUnder: map[errandKey]*heldWait{}, lastSeen: map[string]time.Duration{},
 	}
 	s.tracker.onWant = s.feed
 	_, err := replay.Run(a.trace, func(_ *replay.State, step *replay.Step) bool {
@@ -238,12 +248,27 @@ func (s *waitSurvey) noteErrand(t *trail, step *replay.Step) {
 	if step.Ended != nil {
 		e.lock = step.Ended.Since
 	}
-	if s.locks[e.res.ID] {
-		key := arrivalKey{e.lock.Stack, topTest(step.Goroutine.Test)}
-		e.arrival, e.held = s.arrivals[key], slices.Clone(s.tracker.grips(step))
-		s.arrivals[key]++
+	if e.arrival = s.arrivals.count(e.lock); s.locks[e.res.ID] {
+		e.held = slices.Clone(s.tracker.grips(step))
+		s.noteComeback(t, e)
 	}
 	s.remember(t, e)
+}
+
+// noteComeback looks for a wait that did not recur only because its counterpart
+// got the lock first, as when a subscriber leaves between two publications.
+func (s *waitSurvey) noteComeback(t *trail, e errand) {
+	if side := t.lastSide; side != nil {
+		after := e
+		after.service, after.afterwards = t.lastService, true
+		addSample(&side.errands, errandKey{e.res.ID, e.lock.Stack, true}, &after)
+	}
+	if w := s.waitsUnder[errandKey{lock: e.res.ID, stack: e.lock.Stack}]; w != nil && w.at.Index < e.lock.Index {
+		again := *w
+		again.again, again.hold.since = e.lock, e.lock
+		side := &s.channels[w.object.ID].sides[sideOf(w.at.Flags.Has(trace.Send))]
+		addSample(&side.waits, waitKey{lock: e.res.ID, hold: e.lock.Stack}, &again)
+	}
 }
 
 // remember adds an errand to a trail. One on a waiter's own lock outlasts the others.
@@ -347,7 +372,9 @@ func (s *waitSurvey) noteWait(t *trail, c *waitedObject, step *replay.Step, at r
 		if t.signal.Index > h.since.Index {
 			w.first = t.signal
 		}
-		t.wait = append(t.wait, w)
+		if t.wait = append(t.wait, w); step.Object.Kind == trace.KindChan {
+			s.waitsUnder[errandKey{lock: h.res.ID, stack: h.since.Stack}] = w
+		}
 		addSample(&side.waits, waitKey{h.res.ID, h.since.Stack, at.Stack, w.ordinal > w.slack()}, w)
 	}
 }
@@ -375,10 +402,12 @@ func (s *waitSurvey) serve(t *trail, c *waitedObject, step *replay.Step, senders
 			slices.ContainsFunc(step.Goroutine.Held, func(h replay.Hold) bool { return h.Object.Object == e.res.Object })
 		if e.lock.Index > from {
 			e.service, e.supply = service, side.supply
-			addSample(&side.errands, errandKey{e.res.ID, e.lock.Stack}, &e)
+			addSample(&side.errands, errandKey{e.res.ID, e.lock.Stack, false}, &e)
 		}
 	}
-	side.supply += amount
+	if side.supply += amount; step.Target.Kind == trace.KindChan && amount > 0 {
+		t.lastService, t.lastSide = service, side
+	}
 }
 
 // lockouts pairs the waits with the errands that their locks would stop.
@@ -415,6 +444,9 @@ func flatten[K comparable, T any](samples map[K]*sample[T], index func(T) int64)
 
 func (s *waitSurvey) pair(c *waitedObject, side *waitedSide, w *heldWait, e *errand) (l lockout, ok bool) {
 	l = lockout{wait: w, errand: e}
+	if w.again.Valid() != e.afterwards || e.afterwards && (e.res != w.hold.res || e.lock.Index > w.again.Index) {
+		return l, false
+	}
 	if e.res.Object != w.hold.res.Object {
 		if l.via = s.feeders[[2]trace.ObjectID{e.res.ID, w.hold.res.ID}]; l.via == nil ||
 			l.via.want.G == w.at.G || l.via.want.G == e.lock.G || l.via.hold.read() && e.lock.Flags.Has(trace.Read) {
@@ -429,6 +461,9 @@ func (s *waitSurvey) pair(c *waitedObject, side *waitedSide, w *heldWait, e *err
 	l.solid = !w.escapes && !e.relayed && !readers && l.via == nil && !s.trace.Info.MissingStart &&
 		e.res.Kind != trace.KindOnce && !w.hold.res.handedOver
 	switch o := w.object; {
+	case e.afterwards:
+		l.solid = false
+		return l, w.slack() == 0 && e.lock.G != w.again.G && e.service.Index >= w.at.Index
 	case o.Kind == trace.KindWaitGroup:
 		l.solid = l.solid && e.service.Index < w.ended
 	case o.Kind == trace.KindCond || o.Kind == trace.KindEvent || o.Kind == trace.KindCustom:

@@ -23,7 +23,7 @@ type partKey struct {
 type occurrence struct {
 	hold, want replay.Mark // a writer has no hold
 	held       []grip
-	// arrival counts the earlier wants at the same stack in the same test.
+	// arrival counts the earlier wants at the same point in the same test.
 	arrival int
 	epoch   int64
 	known   clock
@@ -43,19 +43,14 @@ const (
 // Its clocks have a word for each chain of occurrences that are ordered among
 // themselves, so their size follows the concurrency of the cycles' own edges.
 type witnessSearch struct {
-	nestings  *nestings
-	flow      *flow
-	tracker   gripTracker
-	parts     map[partKey]*part
-	wanted    map[trace.ObjectID]bool
-	arrivals  map[arrivalKey]int
-	chains    []chain
-	unsettled int
-}
-
-type arrivalKey struct {
-	stack *trace.Stack
-	test  string
+	nestings         *nestings
+	flow             *flow
+	tracker          gripTracker
+	parts            map[partKey]*part
+	wanted           map[trace.ObjectID]bool
+	arrivals, writes arrivals
+	chains           []chain
+	unsettled        int
 }
 
 type chain struct {
@@ -66,7 +61,7 @@ type chain struct {
 func (p *pass) findWitnesses(cycles []*lockCycle, all *nestings) error {
 	s := &witnessSearch{
 		nestings: all, flow: newFlow(p.trace, func(a, b uint64) uint64 { return max(a, b) }), unsettled: len(cycles),
-		parts: map[partKey]*part{}, wanted: map[trace.ObjectID]bool{}, arrivals: map[arrivalKey]int{},
+		parts: map[partKey]*part{}, wanted: map[trace.ObjectID]bool{},
 	}
 	s.flow.isLock, s.tracker.onWant = servesAsLock, s.want
 	for _, c := range cycles {
@@ -111,15 +106,14 @@ func (s *witnessSearch) cast(c *lockCycle) {
 }
 
 func (s *witnessSearch) want(step *replay.Step, w want, held []grip) {
-	arrival := arrivalKey{step.Stack, topTest(step.Goroutine.Test)}
-	s.arrivals[arrival]++
+	arrival := s.arrivals.count(step.Mark)
 	if !s.wanted[w.res.ID] {
 		return
 	}
 	for i := range held {
 		h := &held[i]
 		if p := s.parts[partKey{h.res.ID, w.res.ID, s.nestings.byStacks[stackPairOf(step, w, h)]}]; p != nil {
-			s.occur(p, step, h.since, held, s.arrivals[arrival]-1)
+			s.occur(p, step, h.since, held, arrival)
 		}
 	}
 }
@@ -129,8 +123,8 @@ func (s *witnessSearch) write(step *replay.Step) {
 	if o == nil || o.Kind != trace.KindRWMutex || step.Op == trace.OpRelease || step.Flags.Has(trace.Read|trace.Try) || step.Ended != nil {
 		return
 	}
-	if p := s.parts[partKey{to: o.ID}]; p != nil {
-		s.occur(p, step, replay.Mark{}, s.tracker.grips(step), 0)
+	if p, arrival := s.parts[partKey{to: o.ID}], s.writes.count(step.Mark); p != nil {
+		s.occur(p, step, replay.Mark{}, s.tracker.grips(step), arrival)
 	}
 }
 

@@ -8,18 +8,18 @@ import (
 )
 
 const (
-	// framesMatched is how many frames tell points apart: enough for a lock
+	// FramesMatched is how many frames tell points apart: enough for a lock
 	// taken in a helper of a helper, and few enough to read in a command.
-	framesMatched = 3
+	FramesMatched = 3
 	defaultTimes  = 4
 )
 
-// frames returns those that identify the point, innermost first.
-func (p Point) frames() []trace.Frame {
+// Frames returns those that identify the point, innermost first.
+func (p Point) Frames() []trace.Frame {
 	var frames []trace.Frame
 	for f := range p.Stack.Frames() {
 		if f.Origin == trace.OriginUser || f.Origin == trace.OriginStd && len(frames) == 0 {
-			if frames = append(frames, f); len(frames) == framesMatched {
+			if frames = append(frames, f); len(frames) == FramesMatched {
 				break
 			}
 		}
@@ -29,7 +29,7 @@ func (p Point) frames() []trace.Frame {
 
 func (p Point) wire() wire.Point {
 	point := wire.Point{Op: byte(p.Op)}
-	for _, f := range p.frames() {
+	for _, f := range p.Frames() {
 		point.Places = append(point.Places, wire.Place(f.File, f.Line))
 	}
 	return point

@@ -51,13 +51,13 @@ func (p Pause) String() string {
 	add(p.Skip != 0, "skip=%d", p.Skip)
 	add(p.Times != 0, "times=%d", p.Times)
 	add(p.Holding, "holding")
-	add(len(p.Until.frames()) > 0, "until=%v", p.Until)
+	add(len(p.Until.Frames()) > 0, "until=%v", p.Until)
 	return text
 }
 
 func (p Point) String() string {
 	var places []string
-	for _, f := range p.frames() {
+	for _, f := range p.Frames() {
 		file := strings.ReplaceAll(url.QueryEscape(path.Base(f.File)), "+", "%20")
 		places = append(places, fmt.Sprintf("%s:%d", file, f.Line))
 	}
@@ -141,4 +141,4 @@ func parsePoint(text string) (p Point, err error) {
 }
 
 // Steerable reports whether the point has a place that a re-run can find.
-func (p Point) Steerable() bool { return len(p.frames()) > 0 }
+func (p Point) Steerable() bool { return len(p.Frames()) > 0 }
