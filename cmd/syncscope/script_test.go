@@ -45,7 +45,8 @@ func TestScripts(t *testing.T) {
 			env.Setenv("MODULE", module)
 			return nil
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"status": status},
+		Cmds:      scriptCommands,
+		Condition: scriptCondition,
 	})
 }
 

@@ -29,13 +29,19 @@ type test struct {
 	points     []*point
 	races      []*race
 	concurrent bool
+	last       time.Duration // of its latest operation
 }
 
 type point struct {
 	schedule.Point
+	test *test // the first that reached it
+	// span is how long its test went on after it, in the first run that reached it.
+	span     time.Duration
 	arrivals int // in the latest run that reached it
 	run      int
-	cases    int // of a select
+	first    time.Duration // arrival in that run
+	cases    int           // of a select
+	stalls   int
 }
 
 // A race is two goroutines' operations on one object, in the order seen.
@@ -81,6 +87,11 @@ func (x *Explorer) Learn(t *trace.Trace) error {
 		l.step(step)
 		return true
 	})
+	for _, p := range x.points {
+		if p.span == 0 {
+			p.span = max(p.test.last-p.first, 1)
+		}
+	}
 	return err
 }
 
@@ -122,7 +133,7 @@ func (l *learner) step(step *replay.Step) {
 		return
 	}
 	if p.run != l.runs {
-		p.run, p.arrivals = l.runs, 0
+		p.run, p.arrivals, p.first = l.runs, 0, step.Time
 	}
 	p.arrivals++
 	if step.Flags.Has(trace.Select) {
@@ -131,8 +142,8 @@ func (l *learner) step(step *replay.Step) {
 			p.cases = max(p.cases, int(step.Arg))
 		}
 	}
-	if step.Op == trace.OpGo {
-		l.test(step).concurrent = true
+	if p.test.last = step.Time; step.Op == trace.OpGo {
+		p.test.concurrent = true
 	} else {
 		l.touch(step, p)
 	}
@@ -148,10 +159,8 @@ func (l *learner) point(at schedule.Point, step *replay.Step) *point {
 	if site := at.Stack.Site(); site != nil && site.Origin == trace.OriginUser && synchronizes(at.Stack) {
 		name := at.String()
 		if p = l.points[name]; p == nil {
-			p = &point{Point: at}
-			l.points[name] = p
-			t := l.test(step)
-			t.points = append(t.points, p)
+			p = &point{Point: at, test: l.test(step)}
+			l.points[name], p.test.points = p, append(p.test.points, p)
 		}
 	}
 	l.byStack[at] = p
@@ -206,8 +215,7 @@ func (l *learner) touch(step *replay.Step, p *point) {
 		}
 		r := &race{first: earlier.at, second: p, skip: earlier.arrival - 1, gap: step.Time - earlier.time}
 		l.races[key] = r
-		t := l.test(step)
-		t.races, t.concurrent = append(t.races, r), true
+		p.test.races, p.test.concurrent = append(p.test.races, r), true
 	}
 	if same < 0 && len(recent) == touchesKept {
 		same = 0

@@ -19,10 +19,11 @@ const (
 
 // Next returns the next schedule. It is empty if nothing ran concurrently.
 //
-// Two ways of steering take turns. A reversal holds one goroutine until another
-// has done what it was seen to do later, which crosses sleeps and time-outs. A
-// shuffle makes goroutines yield, with random priorities, at a random part of
-// the points, which finds bugs that need several orders at once.
+// Three ways of steering take turns. A reversal holds one goroutine until another
+// has done what it was seen to do later on the same object. A shuffle makes
+// goroutines yield, with random priorities, at a random part of the points, which
+// finds bugs that need several orders at once. A stall holds one goroutine while
+// the rest of its test goes by, which crosses sleeps and time-outs.
 func (x *Explorer) Next() schedule.Plan {
 	var plan schedule.Plan
 	for _, t := range x.order {
@@ -30,10 +31,13 @@ func (x *Explorer) Next() schedule.Plan {
 			continue
 		}
 		before := len(plan.Pauses)
-		if x.runs%2 == 1 || x.runs%6 == 0 {
+		switch x.runs % 3 {
+		case 1:
 			plan.Pauses = x.reverse(plan.Pauses, t)
+		case 0:
+			plan.Pauses = x.stall(plan.Pauses, t)
 		}
-		if x.runs%2 == 0 || len(plan.Pauses) == before {
+		if len(plan.Pauses) == before || x.runs > 3 && x.random.IntN(3) == 0 {
 			plan.Pauses = x.shuffle(plan.Pauses, t)
 		}
 		plan.Pauses = x.choose(plan.Pauses, t)
@@ -70,11 +74,30 @@ func (x *Explorer) reverse(pauses []schedule.Pause, t *test) []schedule.Pause {
 		r.tries++
 		held = append(held, r.first)
 		pauses = append(pauses, schedule.Pause{
-			At: r.first.Point, Until: r.second.Point, Skip: r.skip, Times: 1,
-			For: (r.gap + r.gap/2 + 30*time.Millisecond).Round(10 * time.Millisecond),
+			At: r.first.Point, Until: r.second.Point, Skip: r.skip, Times: 1, For: outlast(r.gap),
 		})
 	}
 	return pauses
+}
+
+// stall adds long pauses at some of the points that have had the fewest.
+func (x *Explorer) stall(pauses []schedule.Pause, t *test) []schedule.Pause {
+	points := slices.Clone(t.points)
+	x.random.Shuffle(len(points), func(i, j int) { points[i], points[j] = points[j], points[i] })
+	slices.SortStableFunc(points, func(a, b *point) int { return a.stalls - b.stalls })
+	for _, p := range points[:min(1+len(points)/6, 4, len(points))] {
+		pause := schedule.Pause{At: p.Point, Times: 1, For: outlast(min(p.span, longestGap/2))}
+		if p.stalls++; p.stalls > 1 {
+			pause.Skip = x.random.IntN(p.arrivals)
+		}
+		pauses = append(pauses, pause)
+	}
+	return pauses
+}
+
+// outlast returns a pause that covers d, on a machine that has become busier.
+func outlast(d time.Duration) time.Duration {
+	return (d + d/2 + 30*time.Millisecond).Round(10 * time.Millisecond)
 }
 
 func (x *Explorer) shuffle(pauses []schedule.Pause, t *test) []schedule.Pause {
