@@ -22,7 +22,7 @@ type Condition struct {
 }
 
 func (c *Condition) init(l *ownedLock, typ string, order uint8, options []Option) {
-	c.lock, c.waiters = l, claimQueue{core: &l.core, object: &c.object}
+	c.lock, c.waiters.core, c.waiters.object = l, &l.core, &c.object
 	c.object = recorder.Object{Type: typ, Kind: wire.KindCond, Order: order}
 	if l.discipline.handsOver() {
 		c.object.Traits = wire.TraitHandoff
@@ -99,7 +99,7 @@ func (c *Condition) signal() *claimWaiter {
 		c.transfer(w)
 		return nil
 	}
-	signaller := newWaiter[claim, struct{}](&this, l.holder)
+	signaller := l.entry.newWaiter(&this, l.holder)
 	l.vacate(this.at)
 	c.wake(w)
 	l.handTo(w)

@@ -36,7 +36,9 @@ type core struct {
 	object recorder.Object
 	// server is told when a waiter has left, or has woken to compete.
 	server server
-	// due lists what must run once the lock is free.
+	// woken is the channel of the latest waiter to be completed, and due lists
+	// futures to announce. Both wait until the lock is free, to keep its holds short.
+	woken   chan struct{}
 	due     []func()
 	lastRef uint64
 }
@@ -66,12 +68,15 @@ func (c *core) lock() {
 }
 
 func (c *core) unlock() {
-	due := c.due
-	if due != nil {
-		c.due = nil
+	woken, due := c.woken, c.due
+	if woken != nil || due != nil {
+		c.woken, c.due = nil, nil
 	}
 	recorder.Mute()
 	c.mu.Unlock()
+	if woken != nil {
+		close(woken)
+	}
 	recorder.Unmute()
 	for _, f := range due {
 		f()
@@ -92,8 +97,13 @@ func (c *call) recorded() bool { return c.at != recorder.Caller{} }
 // record records an event of the call, whichever goroutine brings it about.
 func (c *call) record(o *recorder.Object, op byte) {
 	if c.recorded() {
-		o.Record(c.at, op, wire.Extra{Flags: c.flags, Arg: c.arg, Ref: c.ref, Rank: c.rank})
+		c.emit(o, op)
 	}
+}
+
+//go:noinline
+func (c *call) emit(o *recorder.Object, op byte) {
+	o.Record(c.at, op, wire.Extra{Flags: c.flags, Arg: c.arg, Ref: c.ref, Rank: c.rank})
 }
 
 // with returns the call with more flags.
@@ -104,19 +114,31 @@ func (c *call) with(flags uint32) *call {
 }
 
 // open takes the internal lock for a call that is about to do op.
-func (c *core) open(ctx context.Context, op byte) call {
-	for {
-		this := call{at: recorder.Here(op)}
-		if this.recorded() && ctx.Done() != nil {
-			this.flags = wire.FlagCancellable
-		}
-		c.lock()
-		if this.recorded() || !recorder.Active() || recorder.Here(0) == (recorder.Caller{}) {
-			return this
-		}
-		// A recording has begun meanwhile, and its counts need this call.
-		c.unlock()
+func (c *core) open(ctx context.Context, op byte) (this call) {
+	if !c.lockUnrecorded() {
+		c.lockRecorded(ctx, op, &this)
 	}
+	return this
+}
+
+// lockUnrecorded takes the internal lock unless there is a recording. It looks
+// again once it has the lock, since a recording's counts need every call.
+func (c *core) lockUnrecorded() bool {
+	if recorder.Active() {
+		return false
+	}
+	if c.lock(); recorder.Active() {
+		c.unlock()
+		return false
+	}
+	return true
+}
+
+func (c *core) lockRecorded(ctx context.Context, op byte, this *call) {
+	if this.at = recorder.Here(op); ctx.Done() != nil {
+		this.flags = wire.FlagCancellable
+	}
+	c.lock()
 }
 
 // begin is open for a synchronizer whose zero value is of no use.

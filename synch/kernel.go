@@ -104,6 +104,9 @@ type kernel[A, R any] struct {
 	state granter[A, R]
 	// barging lets a newcomer pass the queue.
 	barging bool
+	// unseen sums the grants that a recording has missed, because their requests
+	// are older than it.
+	unseen int64
 }
 
 func (k *kernel[A, R]) init(c *core, state granter[A, R]) {
@@ -111,18 +114,17 @@ func (k *kernel[A, R]) init(c *core, state granter[A, R]) {
 	k.state, c.server = state, k
 }
 
-// begin starts a call that asks for a grant.
-func (k *kernel[A, R]) begin(ctx context.Context, arg int64) call {
-	if k.core == nil {
+// begin takes the internal lock for c, a call that asks for a grant.
+func (k *kernel[A, R]) begin(ctx context.Context, c *call) {
+	switch {
+	case k.core == nil:
 		panic(notMade)
+	case k.core.lockUnrecorded():
+	case waitsAndWakes(k.object):
+		k.core.lockRecorded(ctx, wire.OpWait, c)
+	default:
+		k.core.lockRecorded(ctx, wire.OpAcquire, c)
 	}
-	op := byte(wire.OpAcquire)
-	if waitsAndWakes(k.object) {
-		op = wire.OpWait
-	}
-	c := k.core.open(ctx, op)
-	c.arg = arg
-	return c
 }
 
 // admit grants a newcomer's request if it need not wait.
@@ -137,9 +139,14 @@ func (k *kernel[A, R]) admit(c *call, request A) (result R, ok bool) {
 }
 
 func (k *kernel[A, R]) grant(c *call, request A) R {
-	if waitsAndWakes(k.object) {
+	switch {
+	case !c.recorded():
+		if recorder.Active() {
+			k.unseen += c.arg
+		}
+	case waitsAndWakes(k.object):
 		c.record(k.object, wire.OpWake)
-	} else {
+	default:
 		c.record(k.object, wire.OpAcquire)
 	}
 	return k.state.grant(request)
@@ -166,7 +173,8 @@ func (k *kernel[A, R]) acquire(ctx context.Context, request A, arg int64) (R, er
 
 // submit grants a request, or else queues it.
 func (k *kernel[A, R]) submit(ctx context.Context, request A, arg int64) (R, *waiter[A, R]) {
-	c := k.begin(ctx, arg)
+	c := call{arg: arg}
+	k.begin(ctx, &c)
 	defer k.core.unlock()
 	result, ok := k.admit(&c, request)
 	if ok {
@@ -176,7 +184,8 @@ func (k *kernel[A, R]) submit(ctx context.Context, request A, arg int64) (R, *wa
 }
 
 func (k *kernel[A, R]) try(request A, arg int64) (R, bool) {
-	c := k.begin(context.Background(), arg)
+	c := call{arg: arg}
+	k.begin(context.Background(), &c)
 	defer k.core.unlock()
 	c.flags = wire.FlagTry
 	result, ok := k.admit(&c, request)
@@ -197,7 +206,8 @@ func (k *kernel[A, R]) acquireAsync(ctx context.Context, request A, arg int64) *
 // submitAsync grants the request of f, or else queues it and reports so.
 func (k *kernel[A, R]) submitAsync(f *Future[R], request A, arg int64) (queued bool) {
 	f.done = make(chan struct{})
-	c := k.begin(context.Background(), arg)
+	c := call{arg: arg}
+	k.begin(context.Background(), &c)
 	defer k.core.unlock()
 	c.flags, c.ref = wire.FlagAsync|wire.FlagCancellable, k.core.nextRef()
 	if result, ok := k.admit(&c, request); ok {

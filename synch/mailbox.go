@@ -113,11 +113,11 @@ func (m *mailbox[T]) store(c *call, value T) message[T] {
 // one removes it.
 func (m *mailbox[T]) deliver(last message[T]) {
 	for w := m.receivers.first; w != nil; {
-		next := w.next
-		if w.request.matches(last.value) {
-			w.result = m.take(&w.call, w.request, m.messages.length-1)
+		next, want := w.next, w.request
+		if want.matches(last.value) {
+			w.result = m.take(&w.call, want, m.messages.length-1)
 			m.receivers.complete(w)
-			if !w.request.leave {
+			if !want.leave {
 				return
 			}
 		}

@@ -2,6 +2,7 @@ package synch
 
 import (
 	"context"
+	"sync/atomic"
 
 	"github.com/syncscope/syncscope/internal/recorder"
 	"github.com/syncscope/syncscope/internal/waithook"
@@ -35,6 +36,8 @@ type queue[A, R any] struct {
 	object      *recorder.Object
 	first, last *waiter[A, R]
 	length      int
+	// spare is a waiter whose wait is over, kept to save an allocation.
+	spare atomic.Pointer[waiter[A, R]]
 }
 
 // attach makes q a queue of the synchronizer c.
@@ -97,16 +100,20 @@ func waitsAndWakes(o *recorder.Object) bool {
 
 // join queues a request of the calling goroutine, which must then call wait.
 func (q *queue[A, R]) join(c *call, request A) *waiter[A, R] {
-	w := newWaiter[A, R](c, request)
+	w := q.newWaiter(c, request)
 	q.add(w)
 	return w
 }
 
-func newWaiter[A, R any](c *call, request A) *waiter[A, R] {
+func (q *queue[A, R]) newWaiter(c *call, request A) *waiter[A, R] {
+	w := q.spare.Swap(nil)
+	if w == nil {
+		w = new(waiter[A, R])
+	}
 	recorder.Mute()
-	wake := make(chan struct{}, 1)
+	w.call, w.request, w.wake = *c, request, make(chan struct{}, 1)
 	recorder.Unmute()
-	return &waiter[A, R]{call: *c, request: request, wake: wake}
+	return w
 }
 
 // waiting returns the length of q to a caller without the internal lock.
@@ -119,7 +126,8 @@ func (q *queue[A, R]) waiting() int {
 	return q.length
 }
 
-// complete ends the wait of w, whose outcome is recorded and filled in.
+// complete ends the wait of w, whose outcome is recorded and filled in. From then
+// on w belongs to its own goroutine.
 func (q *queue[A, R]) complete(w *waiter[A, R]) {
 	q.remove(w)
 	if f := w.future; f != nil {
@@ -127,9 +135,12 @@ func (q *queue[A, R]) complete(w *waiter[A, R]) {
 		q.core.due = append(q.core.due, f.settle())
 		return
 	}
-	recorder.Mute()
-	close(w.wake)
-	recorder.Unmute()
+	earlier := q.core.woken
+	if q.core.woken = w.wake; earlier != nil {
+		recorder.Mute()
+		close(earlier)
+		recorder.Unmute()
+	}
 }
 
 // fail ends the wait of w with nothing granted.
@@ -189,12 +200,16 @@ func (q *queue[A, R]) compete(w *waiter[A, R]) {
 	w.awake = false
 }
 
-// wait sleeps until w is complete. The caller does not hold the internal lock.
+// wait sleeps until w is complete, and uses it up. The caller does not hold the
+// internal lock.
 func (q *queue[A, R]) wait(ctx context.Context, w *waiter[A, R]) (R, error) {
 	timer := waithook.Begin()
 	q.sleep(ctx, w)
-	timer.End(ctx, q.object.Type, q.object.Name, w.err)
-	return w.result, w.err
+	result, err := w.result, w.err
+	*w = waiter[A, R]{}
+	q.spare.Store(w)
+	timer.End(ctx, q.object.Type, q.object.Name, err)
+	return result, err
 }
 
 func (q *queue[A, R]) sleep(ctx context.Context, w *waiter[A, R]) {

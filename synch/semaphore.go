@@ -143,14 +143,27 @@ func (s *Semaphore) releaseSlow(n int64) error {
 	if n < 1 {
 		return s.check(n)
 	}
-	c := s.core.beginNow(0)
+	var c call
+	if s.maximum == 0 {
+		panic(notMade)
+	}
+	if !s.core.lockUnrecorded() {
+		s.core.lockRecorded(context.Background(), 0, &c)
+	}
 	defer s.core.unlock()
 	s.seize()
 	if n > s.maximum-s.count {
 		return fmt.Errorf("%w: %d added to %d of at most %d", ErrOverflow, n, s.count, s.maximum)
 	}
-	c.arg = n
-	c.record(&s.core.object, wire.OpRelease)
+	if c.recorded() {
+		// Permits that the trace still counts as free must not be added twice.
+		known := min(n, s.kernel.unseen)
+		if c.arg, s.kernel.unseen = n-known, s.kernel.unseen-known; c.arg > 0 {
+			c.record(&s.core.object, wire.OpRelease)
+		}
+	} else {
+		s.kernel.unseen = 0
+	}
 	s.setCount(s.count + n)
 	s.core.server.serve()
 	if s.kernel.first == nil && s.spinners == 0 && !c.recorded() {
@@ -224,7 +237,9 @@ func (s *Semaphore) seize() {
 	}
 }
 
-func (s *Semaphore) setCount(count int64) { s.count, s.core.object.Initial = count, count }
+func (s *Semaphore) setCount(count int64) {
+	s.count, s.core.object.Initial = count, count+s.kernel.unseen
+}
 
 func (s *Semaphore) canGrant(n int64) bool {
 	s.seize()
@@ -261,7 +276,8 @@ func (s *weakServer) serve() {
 
 // spin is the acquire of a busy-wait semaphore.
 func (s *Semaphore) spin(ctx context.Context, n int64) error {
-	c := s.kernel.begin(ctx, n)
+	c := call{arg: n}
+	s.kernel.begin(ctx, &c)
 	if _, ok := s.kernel.admit(&c, n); ok {
 		s.core.unlock()
 		return nil
