@@ -68,6 +68,12 @@ func TestBefore(t *testing.T) {
 			x.Do(trace.OpRecv, c)
 			return y.Do(trace.OpSend, c)
 		}, false},
+		"message that another has read": {func(b B, x, y G) G {
+			board := b.Object(trace.KindQueue, "board")
+			x.Emit(trace.Event{Op: trace.OpSend, Object: board, Ref: 1})
+			b.Main.Emit(trace.Event{Op: trace.OpRecv, Object: board, Ref: 1, Flags: trace.Read})
+			return y.Emit(trace.Event{Op: trace.OpRecv, Object: board, Ref: 1})
+		}, true},
 		"close": {func(b B, x, y G) G {
 			c := b.Chan("c", 0)
 			x.Do(trace.OpClose, c)

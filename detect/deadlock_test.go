@@ -120,6 +120,10 @@ func TestLeak(t *testing.T) {
 			s.Info.AllAsleep = true
 			s.Main.At(10).Block(s.Chan("c", 0))
 		}, "leak observed error 10"},
+		"all asleep, main in a wait that is not recorded": {func(s *stage) {
+			s.Info.AllAsleep, s.Info.Mode = true, trace.DropIn
+			s.x.At(10).Block(s.Object(trace.KindSemaphore, "s"))
+		}, "leak observed error 1 10"},
 		"standard library": {func(s *stage) {
 			s.x.In(trace.Frame{Function: "database/sql.opener", File: "/go/src/sql.go", Line: 7, Origin: trace.OriginStd})
 			s.exit(forever, s.x.Block(s.Chan("c", 0)))

@@ -40,11 +40,14 @@ func (a leaks) finish() error {
 			}
 		}
 	}
-	if s.hung && !slices.ContainsFunc(a.result.Findings, func(f Finding) bool { return f.Severity == Error && f.Evidence == Observed }) {
+	if (s.hung || s.allAsleep && slices.ContainsFunc(s.parties, (*party).isBlocked)) &&
+		!slices.ContainsFunc(a.result.Findings, func(f Finding) bool { return f.Severity == Error && f.Evidence == Observed }) {
 		a.tellHang()
 	}
 	return nil
 }
+
+func (p *party) isBlocked() bool { return p.blocked }
 
 func (p *party) onCondition() bool {
 	return len(p.awaits) == 1 && p.awaits[0].object.Kind == trace.KindCond

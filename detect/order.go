@@ -135,6 +135,8 @@ func (f *flow) arrive(s *strand, step *replay.Step) {
 	case step.Op == trace.OpWake, step.Op == trace.OpPass, step.Op == trace.OpRecv && step.Flags.Has(trace.Closed):
 		s.now = f.join(s.now, f.relay(o).passed)
 	case step.Flags.Has(trace.Timer):
+	case step.Op == trace.OpRecv && step.Flags.Has(trace.Read):
+		f.receive(s, o, f.relay(o).byRef[step.Ref])
 	case step.Op == trace.OpRecv:
 		f.receive(s, o, f.relay(o).take(step.Ref))
 	case step.Op == trace.OpSend && o.Capacity > 0:

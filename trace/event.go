@@ -75,7 +75,7 @@ const (
 	// takes the nth send; on a queue that filters, Ref names the message.
 	OpSend Op = wire.OpSend
 	// OpRecv is a completed receive (Try, Select, Ref). With Closed or Timer it
-	// matches no send.
+	// matches no send. With Read it leaves the message in its queue.
 	OpRecv Op = wire.OpRecv
 	// OpClose closes a channel or queue.
 	OpClose Op = wire.OpClose

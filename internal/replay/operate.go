@@ -187,6 +187,10 @@ func transfer(step *Step) {
 		c.put(step.Ref, step.Mark)
 		return
 	}
+	if step.Flags.Has(trace.Read) {
+		step.Cause = c.byRef[step.Ref]
+		return
+	}
 	o.Count = max(o.Count-1, 0)
 	step.Cause, c.lastRecv = c.take(step.Ref), step.Mark
 	step.Handshake = o.Kind == trace.KindChan && o.Capacity == 0 && step.Cause.Valid()

@@ -10,7 +10,7 @@ import (
 	"github.com/syncscope/syncscope/trace"
 )
 
-var waiting = names("Wait", "WaitContext", "WaitRank")
+var waiting = names("Wait", "WaitContext", "WaitRank", "WaitRankContext")
 
 // A Wait describes the code around a wait for a change to what a lock guards:
 // a condition's Wait, or a receive or sleep between two critical sections.
