@@ -108,7 +108,7 @@ func (s *signals) granted(step *replay.Step, a *actor, u *subject) {
 func (s *signals) checkTurn(step *replay.Step, l *waitingLine, arrival replay.Mark) {
 	o := step.Target
 	due := dueBefore(step, l, arrival)
-	if due == nil || o.Kind == trace.KindCustom || step.Ended == nil && s.trace.Info.MissingStart {
+	if due == nil || step.Ended == nil && s.trace.Info.MissingStart {
 		return
 	}
 	seen := s.sight(formKey{outOfTurn, due.Since.Stack, step.Stack}, 0)
