@@ -111,9 +111,9 @@ func (c *Condition) signal() *claimWaiter {
 	return signaller
 }
 
-// SignalAll wakes every waiter, in order. It panics under [SignalAndWait] and
+// Broadcast wakes every waiter, in order. It panics under [SignalAndWait] and
 // [SignalAndUrgentWait], where each waiter signals the next instead.
-func (c *Condition) SignalAll() {
+func (c *Condition) Broadcast() {
 	this := c.begin(context.Background(), wire.OpNotify)
 	defer c.lock.core.unlock()
 	c.check(&this)

@@ -70,7 +70,7 @@ func (l *FairLock) NewCondition(options ...Option) *FairCondition {
 
 // A FairCondition is a FIFO condition of a [FairLock], under
 // [SignalAndUrgentWait]. A signalled waiter finds the state as the signaller left
-// it, so an if around Wait is enough. There is no signal-all: each waiter signals
+// it, so an if around Wait is enough. There is no Broadcast: each waiter signals
 // the next.
 //
 // Every method but Waiting panics unless the caller holds the lock.

@@ -177,7 +177,7 @@ func TestRanks(t *testing.T) {
 		c.Signal()
 		rank, _ = c.MinRank()
 		same(s, "MinRank", rank, 0)
-		c.SignalAll()
+		c.Broadcast()
 		_, ok := c.MinRank()
 		same(s, "a waiter is left", ok, false)
 		m.Unlock()
@@ -216,7 +216,7 @@ func TestOwnedLockMisuse(t *testing.T) {
 					panicsWith(s, "locked again", l.Lock)
 				}
 				if kind == "wait" || kind == "urgent" {
-					panicsWith(s, "synch.Condition: SignalAll under", c.(*synch.Condition).SignalAll)
+					panicsWith(s, "synch.Condition: Broadcast under", c.(*synch.Condition).Broadcast)
 				}
 				go func() {
 					panicsWith(s, "does not hold it", l.Unlock)

@@ -14,7 +14,7 @@ const (
 	ruleRelocked = "locked again by the goroutine that holds it"
 	ruleNotOwner = "unlocked by a goroutine that does not hold it"
 	ruleNoLock   = "condition used without holding its lock"
-	ruleNoAll    = "SignalAll under a discipline that hands the lock to one waiter"
+	ruleNoAll    = "Broadcast under a discipline that hands the lock to one waiter"
 )
 
 // An ownedLock is the lock of a FairLock, a ReentrantLock or a Monitor.
