@@ -8,7 +8,6 @@ import (
 
 	"github.com/syncscope/syncscope/internal/replay"
 	"github.com/syncscope/syncscope/internal/schedule"
-	"github.com/syncscope/syncscope/internal/source/logic"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -121,7 +120,7 @@ func (s *signals) overtook(on *replay.Object, waiter, later replay.Mark) {
 	key := [2]*trace.Stack{waiter.Stack, later.Stack}
 	o := s.overtakes[key]
 	if o == nil {
-		if !logic.ByUser(waiter.Stack) || !logic.ByUser(later.Stack) {
+		if !byUser(waiter.Stack) || !byUser(later.Stack) {
 			return
 		}
 		if s.overtakes == nil {

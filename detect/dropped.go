@@ -6,7 +6,6 @@ import (
 
 	"github.com/syncscope/syncscope/internal/replay"
 	"github.com/syncscope/syncscope/internal/schedule"
-	"github.com/syncscope/syncscope/internal/source/logic"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -37,7 +36,7 @@ type attempt struct {
 
 // offer takes a non-blocking send, whether or not it succeeded.
 func (s *signals) offer(step *replay.Step, a *actor) {
-	if !logic.ByUser(step.Stack) {
+	if !byUser(step.Stack) {
 		return
 	}
 	u := s.subject(step.Target)
@@ -96,7 +95,7 @@ func (s *signals) eachOffered(w *replay.Wait, visit func(*subject)) {
 
 // explainReceiver reports g if the wake-up that it is blocked for was dropped.
 func (s *signals) explainReceiver(g *replay.Goroutine, a *actor) {
-	if !s.offered || !logic.ByUser(g.Wait.Since.Stack) {
+	if !s.offered || !byUser(g.Wait.Since.Stack) {
 		return
 	}
 	s.eachOffered(g.Wait, func(u *subject) {
@@ -133,9 +132,8 @@ func (s *signals) mattered(u *subject, lost attempt, g *replay.Goroutine, a *act
 			return false
 		}
 	}
-	sender := lost.G
 	switch {
-	case !hang && !sender.Ended && !sender.Main && !sender.Testing && sender.State != trace.StateBlocked && sender.State != trace.StateForever:
+	case !hang && atWork(lost.G):
 		return false // it may send again
 	case u.object.Capacity > 0 && a.drained != u:
 		// A full buffer wakes one receiver, which is too few only if there are more.
@@ -159,7 +157,7 @@ func droppedFix(channel *replay.Object) string {
 // predictDropped is for a wake-up that is lost if its receiver is a little late.
 func (s *signals) predictDropped(u *subject) {
 	o := u.offers
-	if !o.receiver.Valid() || o.receiver.G == o.last.G || !logic.ByUser(o.receiver.Stack) || u.object.Capacity > 0 && !o.several {
+	if !o.receiver.Valid() || o.receiver.G == o.last.G || !byUser(o.receiver.Stack) || u.object.Capacity > 0 && !o.several {
 		return
 	}
 	offer := s.source.Offer(o.last.Stack)

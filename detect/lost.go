@@ -96,14 +96,11 @@ func (s *signals) explainSleeper(g *replay.Goroutine, a *actor) {
 
 // mayYetBeWoken reports whether the program ended with a notification on its way.
 func (z sleeper) mayYetBeWoken() bool {
-	active := func(g *replay.Goroutine) bool {
-		return g != nil && !g.Ended && !g.Main && !g.Testing && g.State != 0 && g.State != trace.StateBlocked && g.State != trace.StateForever
-	}
 	c := z.condition
-	if z.probed.notified[c.object.ID] || active(c.last.G) || slices.ContainsFunc(c.notifiers, func(n *notifier) bool { return active(n.last.G) }) {
+	if z.probed.notified[c.object.ID] || atWork(c.last.G) || slices.ContainsFunc(c.notifiers, func(n *notifier) bool { return atWork(n.last.G) }) {
 		return true
 	}
-	if g := z.monitor.passed.G; active(g) && (g.State == trace.StateRunning || g.State == trace.StateHeld) {
+	if g := z.monitor.passed.G; atWork(g) && (g.State == trace.StateRunning || g.State == trace.StateHeld) {
 		return true
 	}
 	return slices.ContainsFunc(z.state.Timers, func(timer *replay.Object) bool {
@@ -203,7 +200,10 @@ func (z sleeper) owedSignal(signal choice) bool {
 		}
 	}
 	if signal.left {
-		return waker != nil && z.shape.FreesSeveral(waker.section.Writes) && !z.shape.HinderedBy(signal.station.shape.Then) && !z.shape.Own
+		if waker == nil {
+			return false
+		}
+		return z.shape.EndedBy(waker.section) || z.shape.FreesSeveral(waker.section.Writes) && !z.shape.HinderedBy(signal.station.shape.Then) && !z.shape.Own
 	}
 	differ := z.unlike(signal.station) || z.station != signal.station && z.shape.Consumes() || z.wait.G.Created != signal.wait.G.Created && z.shape.Consumes()
 	return differ && !signal.robbed && (z.shape.Known || z.hang)

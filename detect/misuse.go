@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/syncscope/syncscope/internal/replay"
-	"github.com/syncscope/syncscope/internal/source/logic"
 	"github.com/syncscope/syncscope/internal/wire"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -116,7 +115,7 @@ func (s *signals) leadUp(o *replay.Object, rule string) []move {
 func (s *signals) checkHolder(step *replay.Step, w *replay.Wait) {
 	hold, wait, cond := step.Released, w.Since, w.Object
 	if hold.Object == nil || hold.Since.G == wait.G || s.trace.Info.Mode != trace.Instrumented || s.trace.Info.MissingStart ||
-		!logic.ByUser(wait.Stack) || !s.guesses.wants(formKey{waitUnlocked, wait.Stack, hold.Since.Stack}) {
+		!byUser(wait.Stack) || !s.guesses.wants(formKey{waitUnlocked, wait.Stack, hold.Since.Stack}) {
 		return
 	}
 	// A lock may be handed to the goroutine that then waits.
@@ -132,7 +131,7 @@ func (s *signals) checkHolder(step *replay.Step, w *replay.Wait) {
 // firstUse looks for a lock or WaitGroup that is a function's private copy.
 func (s *signals) firstUse(step *replay.Step) {
 	o, at := step.Target, step.Mark
-	if o.Kind != trace.KindMutex && o.Kind != trace.KindRWMutex && o.Kind != trace.KindWaitGroup || o.Type != "" || !logic.ByUser(at.Stack) {
+	if o.Kind != trace.KindMutex && o.Kind != trace.KindRWMutex && o.Kind != trace.KindWaitGroup || o.Type != "" || !byUser(at.Stack) {
 		return
 	}
 	use := s.misuses.copies[at.Stack]
@@ -167,7 +166,7 @@ func (s *signals) firstUse(step *replay.Step) {
 // endedHolding takes the end of a goroutine, whose locks another may yet release.
 func (s *signals) endedHolding(g *replay.Goroutine) {
 	for _, hold := range g.Held {
-		if hold.Object.Kind != trace.KindOnce && logic.ByUser(hold.Since.Stack) {
+		if hold.Object.Kind != trace.KindOnce && byUser(hold.Since.Stack) {
 			if s.misuses.orphans == nil {
 				s.misuses.orphans = map[*replay.Object]replay.Hold{}
 			}
@@ -262,7 +261,7 @@ func (s *signals) mayBeHandedOn(hold replay.Hold) bool {
 // checkCopiedHeld reports a goroutine that is blocked on a lock nobody has taken.
 func (s *signals) checkCopiedHeld(g *replay.Goroutine) {
 	o, wait := g.Wait.Object, g.Wait.Since
-	if o == nil || !logic.ByUser(wait.Stack) {
+	if o == nil || !byUser(wait.Stack) {
 		return
 	}
 	_, known := s.misuses.copyOf[o.ID]

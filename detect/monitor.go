@@ -184,7 +184,7 @@ func (v *visit) worth() int {
 
 // enter takes the acquisition of a lock.
 func (s *signals) enter(step *replay.Step, a *actor, u *subject) {
-	if u.user = u.user || logic.ByUser(step.Stack); !u.user {
+	if u.user = u.user || byUser(step.Stack); !u.user {
 		return
 	}
 	u.entered, a.locked, a.drained = step.Mark, step.Index, nil
@@ -236,7 +236,7 @@ func (s *signals) leave(step *replay.Step, a *actor, u *subject) {
 	v := a.visitOf(step.Target)
 	if w := step.Goroutine.Wait; w != nil && w.Lock == step.Target {
 		s.checkHolder(step, w)
-		if v != nil && v.left == 0 && logic.ByUser(w.Since.Stack) {
+		if v != nil && v.left == 0 && byUser(w.Since.Stack) {
 			s.await(a, u, v, w.Since, w.Object, trace.OpWait)
 		}
 		return
@@ -276,7 +276,7 @@ func (s *signals) blocks(step *replay.Step, a *actor, op trace.Op) {
 	// A receive that did not block has already counted as a pause.
 	fresh := v != nil && v.left != 0 && (a.paused < v.left || a.paused == step.Index) && step.Index-v.left < 1<<16
 	a.paused = step.Index
-	if !fresh || step.Flags.Has(trace.Fake) || !logic.ByUser(step.Stack) {
+	if !fresh || step.Flags.Has(trace.Fake) || !byUser(step.Stack) {
 		return
 	}
 	shape := s.source.Wait(op, step.Stack, v.entered.Stack)

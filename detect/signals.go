@@ -306,6 +306,14 @@ func (s *signals) asleepForGood(g *replay.Goroutine) bool {
 	return s.trace.Info.AllAsleep || s.state.Over && (g.State == trace.StateBlocked || g.State == trace.StateForever)
 }
 
+// atWork reports whether g could have done more, had the program not ended.
+func atWork(g *replay.Goroutine) bool {
+	if g == nil || g.Ended || g.Main || g.Testing || g.Tested {
+		return false
+	}
+	return g.State != 0 && g.State != trace.StateBlocked && g.State != trace.StateForever
+}
+
 // inHang reports whether g is part of a test or program that could not finish.
 func (s *signals) inHang(g *replay.Goroutine) bool {
 	if !s.trace.Info.AllAsleep && !s.state.Census.Flags.Has(trace.Hung) {

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/syncscope/syncscope/internal/replay"
-	"github.com/syncscope/syncscope/internal/source/logic"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -88,7 +87,7 @@ type famine struct {
 }
 
 func (s *signals) starve(f famine) {
-	if s.steeredSince(f.since.Index) || !logic.ByUser(f.since.Stack) {
+	if s.steeredSince(f.since.Index) || !byUser(f.since.Stack) {
 		return
 	}
 	key := formKey{starved, f.since.Stack, nil}
@@ -155,7 +154,7 @@ type streak struct {
 func (s *signals) tryFailed(step *replay.Step, a *actor, u *subject) {
 	k := a.streak
 	if k == nil || k.subject != u || k.first.Stack != step.Stack {
-		if !logic.ByUser(step.Stack) {
+		if !byUser(step.Stack) {
 			return
 		}
 		l := u.waitingLine()

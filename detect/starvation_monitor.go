@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/syncscope/syncscope/internal/replay"
-	"github.com/syncscope/syncscope/internal/source/logic"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -115,7 +114,7 @@ func (s *signals) queuedBehind(step *replay.Step, a *actor, u *subject) {
 	}
 	hold := u.inside
 	lock := s.subjects.Get(hold.Object.ID)
-	if lock == nil || !lock.user || lock.entered.Index == hold.Since.Index && len(hold.Object.Holders) > 0 || !logic.ByUser(step.Stack) {
+	if lock == nil || !lock.user || lock.entered.Index == hold.Since.Index && len(hold.Object.Holders) > 0 || !byUser(step.Stack) {
 		return
 	}
 	shape := s.source.Behind(hold.Since.Stack)

@@ -6,7 +6,6 @@ import (
 
 	"github.com/syncscope/syncscope/internal/replay"
 	"github.com/syncscope/syncscope/internal/schedule"
-	"github.com/syncscope/syncscope/internal/source/logic"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -40,7 +39,7 @@ type raise struct {
 const maxRaises = 4
 
 func (s *signals) added(step *replay.Step, a *actor, u *subject) {
-	if step.Target.Type != "" || u.group == nil && !logic.ByUser(step.Stack) {
+	if step.Target.Type != "" || u.group == nil && !byUser(step.Stack) {
 		return
 	}
 	if u.group == nil {
@@ -54,7 +53,7 @@ func (s *signals) added(step *replay.Step, a *actor, u *subject) {
 	}
 	g.add = step.Mark
 	r := raise{Mark: step.Mark, birth: a.birth, opens: step.Target.Count == step.Arg}
-	r.first = a.locked == 0 && a.heard == 0 && logic.ByUser(step.Goroutine.Created) && a.birth.Op != trace.OpArm
+	r.first = a.locked == 0 && a.heard == 0 && byUser(step.Goroutine.Created) && a.birth.Op != trace.OpArm
 	if step.Arg == 0 || s.trace.Info.MissingStart || !r.opens && !(r.first && s.source.CountsItself(step.Stack)) {
 		return
 	}
@@ -75,8 +74,11 @@ func (s *signals) added(step *replay.Step, a *actor, u *subject) {
 
 // awaitGroup looks for Adds that the Wait has seen only by luck.
 func (s *signals) awaitGroup(step *replay.Step, a *actor, u *subject) {
-	if u.group == nil || !logic.ByUser(step.Stack) {
+	if step.Target.Type != "" || !byUser(step.Stack) {
 		return
+	}
+	if u.group == nil {
+		u.group = new(group)
 	}
 	wait, o := step.Mark, step.Target
 	for _, r := range u.group.raises {
@@ -97,7 +99,7 @@ func (s *signals) awaitGroup(step *replay.Step, a *actor, u *subject) {
 // checkLateAdd looks for a Wait that returned just because the Add was late.
 func (s *signals) checkLateAdd(o *replay.Object, a *actor, g *group, r raise) {
 	wait := g.wait
-	if !wait.Valid() || wait.G == r.G || !logic.ByUser(wait.Stack) || s.trace.Info.Mode != trace.Instrumented {
+	if !wait.Valid() || wait.G == r.G || !byUser(wait.Stack) || s.trace.Info.Mode != trace.Instrumented {
 		return
 	}
 	late := guess{unless: [2]replay.Mark{wait, r.Mark}, word: func() Finding { return s.addRace(Observed, o, r, wait) }}

@@ -229,17 +229,6 @@ func caller(s *trace.Stack) (frame *trace.Stack, callee string) {
 	return s, callee
 }
 
-// ByUser reports whether the user's code, and not the standard library's,
-// performed the operation at s.
-func ByUser(s *trace.Stack) bool {
-	for ; s != nil; s = s.Caller {
-		if s.Origin != trace.OriginPlumbing {
-			return s.Origin == trace.OriginUser
-		}
-	}
-	return false
-}
-
 // A call is one frame of a stack, found in the source.
 type call struct {
 	*place
