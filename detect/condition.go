@@ -19,8 +19,10 @@ type condition struct {
 
 	// last is the latest notification, and unheard the latest that woke nobody.
 	last, unheard replay.Mark
-	broadcast     bool
-	notifiers     []*notifier
+	// after is the lock that the latest notifier had just had, if any.
+	after     *replay.Object
+	broadcast bool
+	notifiers []*notifier
 	// signal is the latest Signal that woke one waiter and left others asleep.
 	signal choice
 	// crowd has the first few goroutines that waited.
@@ -74,7 +76,7 @@ func (s *signals) conditionOf(u *subject) *condition {
 // joined takes a goroutine's beginning to wait.
 func (c *condition) joined(st *stay) {
 	if c.last.Index > st.looked && c.last.Index < st.wait.Index && c.last.G != st.wait.G {
-		st.slipped = c.last
+		st.slipped, st.unlocked = c.last, c.after != c.monitor.lock
 	}
 	if len(c.crowd) < maxCrowd && !slices.Contains(c.crowd, st.wait.G.ID) {
 		c.crowd = append(c.crowd, st.wait.G.ID)
@@ -109,7 +111,16 @@ func (c *condition) outcome(st *stay, left bool) {
 // notified takes a Signal or Broadcast.
 func (s *signals) notified(step *replay.Step, a *actor, u *subject) {
 	c := s.conditionOf(u)
+	for _, w := range step.Woken {
+		if st := s.stayOf(w); st != nil {
+			s.rescued(st)
+		}
+	}
 	c.last, c.broadcast = step.Mark, c.broadcast || step.Flags.Has(trace.All)
+	c.after = nil
+	if v := a.lastVisit(); v != nil && a.paused < v.looked {
+		c.after = v.lock
+	}
 	if len(step.Woken) == 0 {
 		c.unheard = step.Mark
 	}
@@ -131,7 +142,7 @@ func (s *signals) notified(step *replay.Step, a *actor, u *subject) {
 		v = nil // one reader does not keep another out
 	}
 	// A section speaks for the notifications that follow it at once.
-	covered := v != nil && (v.left == 0 || a.paused < v.left && (v.told == nil || v.told.Site().Caller == step.Stack.Site().Caller))
+	covered := v != nil && (v.left == 0 || a.paused < v.left && (v.told == nil || step.Stack != nil && v.told.Site().Caller == step.Stack.Site().Caller))
 	from := step.Index
 	n.door = nil
 	if v != nil && (covered || v.told == nil) {
@@ -191,7 +202,7 @@ func (n *notifier) expose(st *stay, never bool) {
 // chose notes whom a Signal preferred st to.
 func (s *signals) chose(c *condition, n *notifier, st *stay) {
 	last := c.object.Waiters.Last()
-	if last.Notified.Valid() {
+	if last == nil || last.Notified.Valid() {
 		return
 	}
 	c.signal = choice{turn: st.turn, station: st.station}

@@ -65,6 +65,9 @@ func (s *signals) received(step *replay.Step, a *actor) {
 	}
 	s.eachOffered(step.Ended, func(u *subject) {
 		o, w := u.offers, step.Ended
+		if u.object != step.Target && step.Time-w.Since.Time >= overslept/2 {
+			s.gaveUp(u, step, a)
+		}
 		if !o.receiver.Valid() {
 			o.receiver = w.Since
 			o.timed = slices.ContainsFunc(w.Cases, func(c replay.Case) bool { return c.Flags.Has(trace.Timer) })
@@ -100,29 +103,44 @@ func (s *signals) explainReceiver(g *replay.Goroutine, a *actor) {
 	}
 	s.eachOffered(g.Wait, func(u *subject) {
 		o, wait := u.offers, g.Wait.Since
-		lost, role := o.lost, "drops a send on"
+		lost := o.lost
 		if a.drained == u {
-			lost, role = o.last, "sends, only to be drained, on"
+			lost = o.last
 		}
-		if !lost.Valid() || lost.G == g || s.explained[g.ID] || !s.mattered(u, lost, g, a) {
-			return
+		if lost.Valid() && lost.G != g && !s.explained[g.ID] && s.mattered(u, lost, g, a, s.inHang(g)) {
+			s.report(s.droppedWakeUp(u.object, lost, wait))
+			s.explained[g.ID] = true
 		}
-		f := s.lost(dropped, Observed, wait, inTraceOrder(
-			move{"changes the state under", lost.entered, lost.lock}, move{role, lost.Mark, u.object}, move{"is left waiting on", wait, u.object})...)
-		f.Message = fmt.Sprintf("a wake-up on %s was dropped, and left %s asleep", s.nameOf(u.object, lost.Stack), whoAt(wait.Stack))
-		f.Detail = "The send does not block, and came after the receiver had last looked for work but before it was receiving."
-		f.Fix = droppedFix(u.object)
-		if a.drained == u {
-			f.Fix = "empty the channel before looking for work, not after"
-		}
-		s.report(f)
-		s.explained[g.ID] = true
 	})
 }
 
+// gaveUp takes a long wait on u that something else has ended, such as a time-out.
+func (s *signals) gaveUp(u *subject, step *replay.Step, a *actor) {
+	lost, wait := u.offers.lost, step.Ended.Since
+	if !lost.Valid() || lost.G == wait.G || u.object.Capacity > 0 || wait.G.Test == "" || !byUser(wait.Stack) ||
+		step.Flags.Has(trace.Timer) && !s.source.GivesUp(wait.Stack) || !s.guesses.wants(formKey{"rescued", wait.Stack, lost.Stack}) {
+		return
+	}
+	if s.mattered(u, lost, wait.G, a, true) {
+		s.ifFailed = append(s.ifFailed, s.droppedWakeUp(u.object, lost, wait))
+	}
+}
+
+func (s *signals) droppedWakeUp(channel *replay.Object, lost attempt, wait replay.Mark) Finding {
+	role, why, fix := "drops a send on", "before it was receiving", droppedFix(channel)
+	if lost.Op == trace.OpSend {
+		role, why, fix = "sends on", "before it emptied the channel", "empty the channel before looking for work, not after"
+	}
+	f := s.lost(dropped, Observed, wait, inTraceOrder(
+		move{"changes the state under", lost.entered, lost.lock}, move{role, lost.Mark, channel}, move{"is left waiting on", wait, channel})...)
+	f.Message = fmt.Sprintf("a wake-up on %s was dropped, and left %s asleep", s.nameOf(channel, lost.Stack), whoAt(wait.Stack))
+	f.Detail, f.Fix = "The send does not block, and came after the receiver had last looked for work but "+why+".", fix
+	return f
+}
+
 // mattered reports whether the lost send had news that g has not seen.
-func (s *signals) mattered(u *subject, lost attempt, g *replay.Goroutine, a *actor) bool {
-	offer, hang := s.source.Offer(lost.Stack), s.inHang(g)
+func (s *signals) mattered(u *subject, lost attempt, g *replay.Goroutine, a *actor, hang bool) bool {
+	offer := s.source.Offer(lost.Stack)
 	if !offer.Known {
 		s.lacksSource()
 	}

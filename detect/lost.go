@@ -3,6 +3,7 @@ package detect
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/syncscope/syncscope/internal/replay"
 	"github.com/syncscope/syncscope/trace"
@@ -60,6 +61,8 @@ type sleeper struct {
 	*stay
 	verdict verdict
 	hang    bool
+	// rescuing says that the program is not over, and is waking it after all.
+	rescuing bool
 	// name is the condition's, and who the waiter's function.
 	name, who string
 }
@@ -74,12 +77,7 @@ func (s *signals) explainSleeper(g *replay.Goroutine, a *actor) {
 	if !z.hang && z.mayYetBeWoken() {
 		return
 	}
-	z.name, z.who = s.nameOf(st.on, st.wait.Stack), whoAt(st.wait.Stack)
-	for _, rule := range []func() (Finding, bool){z.slippedBy, z.cameEarly, z.wentToAnother, z.wasTakenBack, z.wasNeverMade, z.isOverdrawn} {
-		f, ok := rule()
-		if !ok {
-			continue
-		}
+	if f, ok := z.diagnose(); ok {
 		if z.verdict == wouldGoOn {
 			f.Detail += " Woken once after the program was over, it went on: what it waited for had happened."
 		}
@@ -91,6 +89,31 @@ func (s *signals) explainSleeper(g *replay.Goroutine, a *actor) {
 	}
 	if s.probed.trials[g.ID] == nil && st.shape.Loops && st.monitor.passed.Index > st.wait.Index {
 		s.notice("a goroutine was left waiting on a condition; syncscope test can tell whether it missed a notification, by waking it")
+	}
+}
+
+func (z sleeper) diagnose() (Finding, bool) {
+	z.name, z.who = z.nameOf(z.on, z.wait.Stack), whoAt(z.wait.Stack)
+	for _, rule := range []func() (Finding, bool){z.slippedBy, z.cameEarly, z.wentToAnother, z.wasTakenBack, z.wasNeverMade, z.isOverdrawn} {
+		if f, ok := rule(); ok {
+			return f, true
+		}
+	}
+	return Finding{}, false
+}
+
+// overslept is how long a waiter must have slept for a time-out to be what woke it.
+const overslept = 100 * time.Millisecond
+
+// rescued takes a waiter that is about to be woken. If it has slept through a
+// lost notification, that is why its test fails, if it does.
+func (s *signals) rescued(st *stay) {
+	if s.state.Now-st.wait.Time < overslept || st.wait.G.Test == "" || !s.guesses.wants(formKey{"rescued", st.wait.Stack, nil}) {
+		return
+	}
+	if f, ok := (sleeper{signals: s, stay: st, rescuing: true}).diagnose(); ok {
+		f.Detail += " It slept until a later notification, and the test failed."
+		s.ifFailed = append(s.ifFailed, f)
 	}
 }
 
@@ -117,8 +140,12 @@ func (z sleeper) observed(how form, moves ...move) Finding {
 
 // slippedBy finds a notification between the waiter's test and its Wait.
 func (z sleeper) slippedBy() (Finding, bool) {
-	sure := z.verdict == wouldGoOn || z.verdict != wouldWait && (z.hang || z.shape.Outside && z.monitor.passed.Index < z.earlier)
-	if !z.slipped.Valid() || !sure || z.shape.Known && !z.shape.Checked {
+	if !z.slipped.Valid() || z.verdict == wouldWait || z.shape.Known && !z.shape.Checked {
+		return Finding{}, false
+	}
+	// A notification just after an Unlock may be for a change that the waiter saw.
+	news := z.unlocked && (z.hang || z.shape.Outside) || z.source.ChangesUnlocked(z.slipped.Stack, z.shape)
+	if z.verdict != wouldGoOn && !news {
 		return Finding{}, false
 	}
 	f := z.observed(unlocked, move{"tests its state under", z.entered, z.monitor.lock}, move{notifyRole(z.slipped), z.slipped, z.on})
@@ -270,8 +297,11 @@ func (z sleeper) changer() (best *door) {
 func (z sleeper) wasNeverMade() (Finding, bool) {
 	changer := z.changer()
 	sure := z.verdict == wouldGoOn
+	if z.rescuing && changer != nil && z.state.Now-changer.passed.Time >= overslept {
+		z.rescuing = false // the change is too old to be what this notification is for
+	}
 	if !sure && z.verdict != wouldWait && changer != nil && z.shape.EndedBy(changer.section) {
-		sure = !slices.ContainsFunc(z.monitor.doors, func(d *door) bool {
+		sure = !z.rescuing && !slices.ContainsFunc(z.monitor.doors, func(d *door) bool {
 			return d.passed.Index > changer.passed.Index && z.shape.HinderedBy(d.section.Writes) && !sameLine(d.first.Stack, z.entered.Stack)
 		})
 	}

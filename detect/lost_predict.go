@@ -116,12 +116,16 @@ func (s *signals) predictChoice(st *station, n *notifier) {
 	switch {
 	case chose, crowded && helped && shape.Own, helped && len(c.crowd) >= maxCrowd && c.hasUnlike(st):
 		why = "The waiters on this condition wait for different things. Signal wakes the oldest; if that one cannot go on, the one that could is never told."
-	case !crowded || !helped || st.relays || n.repeats:
+	case !crowded || !helped:
 		return
-	case shape.FreesSeveral(n.door.section.Writes), n.door.tellings < n.door.passes && shape.Consumes():
-		why = "What the signaller changes can let several waiters go on, but Signal wakes one, and that one does not pass it on."
-	case shape.Outside && !c.broadcast:
+	case st.relays && n.door.section.Waits && !sameLine(n.entered.Stack, st.door.first.Stack):
+		why = "Those who provide and those who take wait on one condition. A taker's Signal can wake another taker, and the provider that could go on is never told."
+	case shape.Escapes && !c.broadcast:
 		why = "A woken waiter may give up instead of using what it was woken for, and it does not pass the Signal on."
+	case st.relays || n.repeats:
+		return
+	case shape.FreesSeveral(n.door.section.Writes), s.source.SignalsSometimes(n.first.Stack, shape):
+		why = "What the signaller changes can let several waiters go on, but Signal wakes one, and that one does not pass it on."
 	default:
 		return
 	}

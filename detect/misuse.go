@@ -17,7 +17,6 @@ const (
 
 // misuses is what is kept until it is known what came of it.
 type misuses struct {
-	failed map[string]bool // tests
 	// orphans are the locks that ended goroutines held, as of their ending.
 	orphans map[*replay.Object]replay.Hold
 	// copies are the places that may use a copy, and copyOf the objects that are one.
@@ -29,13 +28,6 @@ type misuses struct {
 type copyUse struct {
 	variable string
 	first    replay.Mark
-}
-
-func (m *misuses) fail(test string) {
-	if m.failed == nil {
-		m.failed = map[string]bool{}
-	}
-	m.failed[test] = true
 }
 
 var misuseFixes = map[string]string{
@@ -61,6 +53,9 @@ func (s *signals) misused(step *replay.Step) {
 		}
 		s.misuses.copyOf[o.ID] = at
 	}
+	if o != nil && o.Kind == trace.KindWaitGroup && o.Count < 0 && rule == wire.RuleReused {
+		return // the Done that made the counter negative is to blame
+	}
 	seen := s.sight(formKey{form(rule), at.Stack, nil}, 0)
 	if seen == nil {
 		return
@@ -70,9 +65,9 @@ func (s *signals) misused(step *replay.Step) {
 		f := s.draft(Misuse, Observed, misuseID(rule, at.Stack), inTraceOrder(moves...)...)
 		f.Message = fmt.Sprintf("%s: %s, in %s", s.nameOf(o, at.Stack), rule, whoAt(at.Stack))
 		f.Fix = misuseFixes[rule]
-		survived := (s.state.Over || s.trace.Info.MissingEnd) && !s.inHang(at.G) && !s.misuses.failed[at.G.Test]
+		survived := (s.state.Over || s.trace.Info.MissingEnd) && !s.inHang(at.G) && !s.failed[at.G.Test]
 		switch {
-		case rule == wire.RuleCopied:
+		case rule == wire.RuleCopied && (o == nil || o.Kind != trace.KindCond):
 			f.Severity, f.Detail = Warning, "A copy has the state that the original had at that moment, and excludes nobody who uses the original."
 		case survived && rule != wire.RuleUnlocked && rule != string(waitUnlocked) && !s.source.Swallows(at.Stack):
 			f.Severity, f.Detail = Warning, "The program went on and nothing failed, so this may be on purpose."

@@ -111,8 +111,10 @@ type stay struct {
 	// looked is when it got the lock for its latest test, and earlier is when it
 	// had it before that.
 	looked, earlier int64
-	// slipped is a notification between its test and its wait.
-	slipped replay.Mark
+	// slipped is a notification between its test and its wait, and unlocked says
+	// that its maker had not just had the lock.
+	slipped  replay.Mark
+	unlocked bool
 	// from is the event after which others could take what it was woken for.
 	from int64
 	// fresh counts its critical sections since it was last back.

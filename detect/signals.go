@@ -27,8 +27,11 @@ type signals struct {
 	sightings map[formKey]*sighting
 	seen      []*sighting
 	overtakes map[[2]*trace.Stack]*overtaking
-	misuses   misuses
-	probed    probeResults
+	// ifFailed are findings only if their tests turn out to have failed.
+	ifFailed []Finding
+	failed   map[string]bool
+	misuses  misuses
+	probed   probeResults
 }
 
 // An actor is what signals knows of a goroutine.
@@ -70,7 +73,7 @@ type subject struct {
 }
 
 func newSignals(p *pass) analyzer {
-	return &signals{pass: p, limits: limitsOf(p.options)}
+	return &signals{pass: p, limits: limitsOf(p.options), failed: map[string]bool{}}
 }
 
 func (s *signals) ops() []trace.Op {
@@ -92,7 +95,7 @@ func (s *signals) actor(id trace.GoID) *actor {
 
 func (s *signals) subject(o *replay.Object) *subject {
 	u := s.subjects.Get(o.ID)
-	if u == nil {
+	if u == nil || u.object != o {
 		u = &subject{object: o}
 		s.subjects.Put(o.ID, u)
 	}
@@ -134,7 +137,7 @@ func (s *signals) stepAlone(step *replay.Step) {
 		s.blocks(step, s.actor(step.G), trace.OpSleep)
 	case trace.OpTestEnd:
 		if step.Flags.Has(trace.Failed) {
-			s.misuses.fail(step.Text)
+			s.failed[step.Text] = true
 		}
 	case trace.OpSteer:
 		s.steered = step.Index
@@ -292,6 +295,11 @@ func (s *signals) finish() error {
 	}
 	for _, u := range s.subjectsInOrder() {
 		s.conclude(u)
+	}
+	for _, f := range s.ifFailed {
+		if s.failed[f.Test] {
+			s.report(f)
+		}
 	}
 	s.reportSightings()
 	s.reportOvertakes()

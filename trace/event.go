@@ -114,7 +114,8 @@ const (
 	OpStatus Op = wire.OpStatus
 	// OpProbe says that G, still waiting on the condition Object after the final
 	// census, is woken once. It may lock and unlock, with stacks, and wait again
-	// or end. At any other operation it is stopped for good, with an OpSteer.
+	// or end, and look at a channel that is closed or empty. At any other
+	// operation it is stopped for good, with an OpSteer.
 	OpProbe Op = wire.OpProbe
 	// OpSteer says that syncscope holds G back, for Arg nanoseconds at most,
 	// before an operation at Stack. A second, Final one lets it go.

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/pflag"
 	"golang.org/x/term"
 
+	"github.com/syncscope/syncscope/detect"
 	"github.com/syncscope/syncscope/internal/plain"
 	"github.com/syncscope/syncscope/internal/report"
 	"github.com/syncscope/syncscope/viewer"
@@ -34,8 +35,8 @@ func (f *reportFlags) register(set *pflag.FlagSet) {
 	set.StringVar(&f.colour, "color", "auto", "`WHEN` to use colour: auto, always or never")
 	set.StringVar(&f.baselineFile, "baseline", "", "accept the findings listed in `FILE`")
 	set.BoolVar(&f.policy.AcceptAll, "update-baseline", false, "add this run's findings to the --baseline file, creating it if need be")
-	set.DurationVar(&f.policy.Detect.StarvationWait, "starvation-wait", 0, "shortest wait that can be starvation")
-	set.IntVar(&f.policy.Detect.StarvationOvertakes, "starvation-overtakes", 0, "fewest overtakes that can be starvation")
+	set.DurationVar(&f.policy.Detect.StarvationWait, "starvation-wait", detect.DefaultStarvationWait, "shortest wait that can be starvation")
+	set.IntVar(&f.policy.Detect.StarvationOvertakes, "starvation-overtakes", detect.DefaultStarvationOvertakes, "fewest overtakes that can be starvation")
 }
 
 // check refuses, before any work is done, flags that could not be honoured.

@@ -34,7 +34,7 @@ func (s *State) begin(step *Step) {
 // end finishes the wait, if any, that the step's event answers.
 func (s *State) end(step *Step) {
 	w := step.Goroutine.Wait
-	if step.Flags.Has(trace.Async) {
+	if step.Flags.Has(trace.Async) && step.Op != trace.OpEnd {
 		key := request{step.Target, step.Ref}
 		w = s.requests[key]
 		delete(s.requests, key)

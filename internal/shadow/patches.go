@@ -111,7 +111,7 @@ var chanEdits = []edit{
 	{in: "chansend", where: after, anchor: "c.qcount++", code: "syncscopeDid(syncscopeOpSend, c, " + manner + ")"},
 	{in: "chansend", where: before, anchor: "mysg := acquireSudog()", code: "syncscopeBlock(c, syncscopeFlagSend)"},
 
-	{in: "chanrecv", where: first, code: "syncscopePoint(syncscopeOpRecv)"},
+	{in: "chanrecv", where: first, code: "syncscopeRecvPoint(c, block)"},
 	{in: "chanrecv", where: before, anchor: "gopark(nil", code: "syncscopeBlock(nil, 0)"},
 	{in: "chanrecv", where: before, anchor: "return true, false", count: 2, code: "syncscopeDid(syncscopeOpRecv, c, syncscopeManner(block, syncscopeFlagClosed))"},
 	{in: "chanrecv", where: before, anchor: "recv(c, sg,", code: "syncscopeTakeFrom(c, sg, " + manner + ")"},

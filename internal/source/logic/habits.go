@@ -201,3 +201,24 @@ func (r *Reader) Receives(s *trace.Stack) bool {
 		})
 	})
 }
+
+// SignalsSometimes reports whether the notification at s is made only for some
+// values of what w tests, as when a queue has just stopped being empty.
+func (r *Reader) SignalsSometimes(s *trace.Stack, w *Wait) bool {
+	calls := r.calls(s, aCall, "Signal")
+	if len(calls) == 0 {
+		return false
+	}
+	c, test := calls[0], newPredicate()
+	for _, n := range c.path {
+		if branch, ok := n.(*ast.IfStmt); ok {
+			test.add(c.scope, branch.Cond, true, 0)
+		}
+	}
+	for name := range test.needs {
+		if w.test.needs[name] != 0 {
+			return true
+		}
+	}
+	return false
+}

@@ -14,6 +14,8 @@ type Section struct {
 	Writes, Always Effects
 	// Notifies says that its function has a Signal or Broadcast after the Lock.
 	Notifies bool
+	// Waits says that it has a Wait of its own.
+	Waits bool
 
 	tests map[string]bool
 }
@@ -64,6 +66,7 @@ func (s *Section) read(c call) (unlocked bool) {
 				return true
 			}
 			s.Writes.collect(c.scope, statement, 0)
+			s.Waits = s.Waits || c.reaches(statement, callOf(waiting), 0)
 			c.conditions(statement, 0, func(name string) { s.tests[name] = true })
 			if is[*ast.AssignStmt](statement) || is[*ast.IncDecStmt](statement) || is[*ast.ExprStmt](statement) {
 				s.Always.collect(c.scope, statement, maxDepth)

@@ -34,6 +34,9 @@ type Wait struct {
 	Passive bool
 	// Repeated says that the whole wait is a step of some outer loop.
 	Repeated bool
+	// Escapes says that a woken goroutine may give up, on a context or the like,
+	// without using what it was woken for and without notifying.
+	Escapes bool
 	// Announces says that it changes something just before it waits, as others
 	// would need in order to know that it does.
 	Announces bool
@@ -149,8 +152,8 @@ func (w *waitReading) guards(last int, skip func(int, ast.Node) bool) {
 		}
 		w.test.since = token.NoPos
 		inspect(c.body, func(n ast.Node) {
-			if is[ast.Stmt](n) && skip(i, n) {
-				w.test.since = max(w.test.since, n.Pos()+1)
+			if is[*ast.AssignStmt](n) && skip(i, n) {
+				w.test.since = max(w.test.since, n.End())
 			}
 		})
 		for at := 1; at < len(c.path); at++ {
@@ -256,6 +259,11 @@ func (k *course) take(c call, statement ast.Stmt) {
 	if !k.tested && !k.acted() {
 		c.conditions(statement, 0, func(name string) { k.tested = k.tested || k.test.needs[name] != 0 })
 	}
+	if len(k.Then) == 0 && len(writes) == 0 && contains(statement, is[*ast.ReturnStmt]) && !contains(statement, callOf(notifying)) && !k.skipped(statement) {
+		reason := newPredicate()
+		reason.anyOf(c.scope, statement, 0)
+		k.Escapes = k.Escapes || reason.outside || reason.own && len(reason.needs) > 0
+	}
 	if len(writes) > 0 || contains(statement, is[*ast.CallExpr]) && (k.looped || c.loop() == nil) {
 		k.Passive = false
 	}
@@ -271,6 +279,13 @@ func (k *course) take(c call, statement ast.Stmt) {
 	})
 }
 
+// skipped reports whether the statement is one that a loop's own test, once it
+// lets the goroutine go on, keeps it from.
+func (k *course) skipped(statement ast.Stmt) bool {
+	head, ok := k.calls[0].loop().(*ast.ForStmt)
+	return ok && head.Cond != nil && within(statement, head.Body) && statement.Pos() < k.calls[0].node().Pos()
+}
+
 // repeat follows the goroutine to the head of a loop.
 func (k *course) repeat(i int, c call, loop ast.Node) {
 	if k.looped || k.acted() || !k.waitsIn(i, c, loop) {
@@ -278,7 +293,7 @@ func (k *course) repeat(i int, c call, loop ast.Node) {
 		return
 	}
 	k.tested, k.looped, k.Loops = true, true, true
-	k.Tight = k.holding && !k.released && !k.precedesLock(i, loop) && k.relookedAt(c, loop)
+	k.Tight = k.holding && !k.released && !k.precedesLock(i, loop) && k.relookedAt(c, loop) && !c.unlocksIn(loop)
 	k.loop = span{c.stack, c.reader.line(loop.Pos()), c.reader.line(loop.End())}
 	// The loop's ways out, and what follows it, are where the goroutine goes on.
 	k.locked, k.released = true, false
@@ -291,6 +306,16 @@ func (k *course) repeat(i int, c call, loop ast.Node) {
 		k.Then.collect(c.scope, head.Cond, 0)
 		k.Passive = k.Passive && len(k.Then) == 0
 	}
+}
+
+// unlocksIn reports whether the loop may unlock other than on its way out.
+func (s scope) unlocksIn(loop ast.Node) bool {
+	return contains(loop, func(n ast.Node) bool {
+		list := statements(n)
+		return len(list) > 0 && !isExit(list[len(list)-1]) && slices.ContainsFunc(list, func(statement ast.Stmt) bool {
+			return is[*ast.ExprStmt](statement) && s.reaches(statement, callOf(unlocking), 0)
+		})
+	})
 }
 
 // waitsIn reports whether the loop can be one that waits for the state, and not

@@ -35,6 +35,15 @@ func syncscopeDid(op byte, c *hchan, flags uint32) {
 	}
 }
 
+// syncscopeRecvPoint is reached before a receive. The probe lets one through that
+// only looks, since that is how a waiter tests a context.
+func syncscopeRecvPoint(c *hchan, block bool) {
+	if SyncscopeHooks.Steering && getg().syncscope.Probed && (c == nil && !block || c != nil && empty(c) && (!block || c.closed != 0)) {
+		return
+	}
+	syncscopePoint(syncscopeOpRecv)
+}
+
 // syncscopeManner returns the flags of an operation that may or may not block.
 func syncscopeManner(block bool, flags uint32) uint32 {
 	if !block {
