@@ -34,6 +34,17 @@ func byTesting(s *trace.Stack) bool {
 		(inPackage(s, "testing") || inPackage(s, "testing/synctest") || inPackage(s, "internal/synctest") || inPackage(s, "internal/fuzz"))
 }
 
+// servesNetwork reports whether the stack is a server's. Its client may have
+// waited for its reply, which is an order that no trace shows.
+func servesNetwork(s *trace.Stack) bool {
+	for ; s != nil; s = s.Caller {
+		if s.Origin == trace.OriginStd && (inPackage(s, "net/http") || inPackage(s, "net/rpc")) {
+			return true
+		}
+	}
+	return false
+}
+
 // A sourceLine identifies a place in the source.
 type sourceLine struct {
 	file string

@@ -83,15 +83,6 @@ func heldAcross(t *gripTracker, step *replay.Step, at replay.Mark) []grip {
 	})
 }
 
-// A lockout is a wait under a lock, and a counterpart that needed the lock first.
-type lockout struct {
-	wait   *heldWait
-	errand *errand
-	// via, unless it is nil, holds what the counterpart needs while it wants the waiter's lock.
-	via   *feeder
-	solid bool
-}
-
 // maxLockoutSuspicions bounds the weak predictions for one test.
 const maxLockoutSuspicions = 3
 

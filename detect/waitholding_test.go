@@ -60,6 +60,14 @@ func TestWaitHolding(t *testing.T) {
 			workers[0].Unlock(s.a).At(20).Add(wg, -1)
 			s.waitUnder(s.a, wg)
 		}, predicted},
+		"member answers over the network": {func(s *stage) {
+			wg, workers := s.join("worker")
+			workers[0].In(
+				trace.Frame{Function: "example.com/app.handle", File: tracetest.File, Line: 21},
+				trace.Frame{Function: "net/http.(*conn).serve", Origin: trace.OriginStd},
+			).Lock(s.a).Unlock(s.a).At(20).Add(wg, -1)
+			s.waitUnder(s.a, wg)
+		}, suspected},
 		"member is known to be past the lock": {func(s *stage) {
 			wg, workers := s.join("worker")
 			s.tell(nest(workers[0], 21, 0, s.a), s.test)

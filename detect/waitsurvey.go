@@ -1,8 +1,6 @@
 package detect
 
 import (
-	"cmp"
-	"maps"
 	"slices"
 	"time"
 
@@ -408,70 +406,4 @@ func (s *waitSurvey) serve(t *trail, c *waitedObject, step *replay.Step, senders
 	if side.supply += amount; step.Target.Kind == trace.KindChan && amount > 0 {
 		t.lastService, t.lastSide = service, side
 	}
-}
-
-// lockouts pairs the waits with the errands that their locks would stop.
-func (s *waitSurvey) lockouts() []lockout {
-	var all []lockout
-	alike := map[[3]*trace.Stack]int{}
-	for _, id := range slices.Sorted(maps.Keys(s.channels)) {
-		c := s.channels[id]
-		for i := range c.sides {
-			side := &c.sides[i]
-			errands := flatten(side.errands, func(e *errand) int64 { return e.lock.Index })
-			for _, w := range flatten(side.waits, func(w *heldWait) int64 { return w.at.Index }) {
-				for _, e := range errands {
-					key := [3]*trace.Stack{w.hold.since.Stack, w.at.Stack, e.lock.Stack}
-					if l, ok := s.pair(c, side, w, e); ok && alike[key] < maxLockouts {
-						alike[key]++
-						all = append(all, l)
-					}
-				}
-			}
-		}
-	}
-	return all
-}
-
-func flatten[K comparable, T any](samples map[K]*sample[T], index func(T) int64) []T {
-	var all []T
-	for _, s := range samples {
-		all = append(all, s.all...)
-	}
-	slices.SortFunc(all, func(a, b T) int { return cmp.Compare(index(a), index(b)) })
-	return all
-}
-
-func (s *waitSurvey) pair(c *waitedObject, side *waitedSide, w *heldWait, e *errand) (l lockout, ok bool) {
-	l = lockout{wait: w, errand: e}
-	if w.again.Valid() != e.afterwards || e.afterwards && (e.res != w.hold.res || e.lock.Index > w.again.Index) {
-		return l, false
-	}
-	if e.res.Object != w.hold.res.Object {
-		if l.via = s.feeders[[2]trace.ObjectID{e.res.ID, w.hold.res.ID}]; l.via == nil ||
-			l.via.want.G == w.at.G || l.via.want.G == e.lock.G || l.via.hold.read() && e.lock.Flags.Has(trace.Read) {
-			return l, false
-		}
-	}
-	gated := (&occurrence{held: e.held}).gated([]*occurrence{{held: w.held}})
-	readers := w.hold.read() && l.stop().Flags.Has(trace.Read)
-	if w.void || e.lock.G == w.at.G || e.service.G == w.at.G || gated || readers && !w.hold.res.written || !w.hold.res.valid() || servesAsLock(c.state) {
-		return l, false
-	}
-	l.solid = !w.escapes && !e.relayed && !readers && l.via == nil && !s.trace.Info.MissingStart &&
-		e.res.Kind != trace.KindOnce && !w.hold.res.handedOver
-	switch o := w.object; {
-	case e.afterwards:
-		l.solid = false
-		return l, w.slack() == 0 && e.lock.G != w.again.G && e.service.Index >= w.at.Index
-	case o.Kind == trace.KindWaitGroup:
-		l.solid = l.solid && e.service.Index < w.ended
-	case o.Kind == trace.KindCond || o.Kind == trace.KindEvent || o.Kind == trace.KindCustom:
-		l.solid = l.solid && (!side.several || e.kept)
-	case o.Capacity < 0 && w.at.Flags.Has(trace.Send), max(side.demand, w.ordinal) <= w.slack()+e.supply:
-		return l, false
-	default:
-		l.solid = l.solid && !side.several && w.ordinal > w.slack()+e.supply
-	}
-	return l, true
 }
