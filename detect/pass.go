@@ -21,6 +21,9 @@ type pass struct {
 	result Result
 }
 
+// maxFindings bounds the findings of one trace. Errors have as much room again.
+const maxFindings = 1000
+
 // report adds a finding, or counts it if one with its ID is there.
 func (p *pass) report(f Finding) { p.result.Findings = p.add(p.result.Findings, f) }
 
@@ -30,6 +33,10 @@ func (p *pass) suspect(f Finding) { p.result.Suspicions = p.add(p.result.Suspici
 func (p *pass) add(findings []Finding, f Finding) []Finding {
 	f.Package = p.trace.Info.Package
 	at := slices.IndexFunc(findings, func(known Finding) bool { return known.ID == f.ID })
+	if at < 0 && (len(findings) >= 2*maxFindings || len(findings) >= maxFindings && f.Severity != Error) {
+		p.notice("the trace has too many distinct findings to list them all")
+		return findings
+	}
 	if at < 0 {
 		return append(findings, f)
 	}

@@ -23,7 +23,7 @@ const (
 	bytesPerFrame = 1
 
 	// Live things are objects not yet freed and goroutines not yet ended.
-	freeLive     = 1 << 18
+	freeLive     = 1 << 16
 	bytesPerLive = 4
 
 	gzipAllowance = 16 << 20

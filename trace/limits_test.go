@@ -99,7 +99,7 @@ func TestNewerVersionIsNamed(t *testing.T) {
 
 // A real program may be as regular as a forgery.
 func TestWriterStaysWithinTheLimits(t *testing.T) {
-	const count = 2 * freeLive
+	const count = 4 * freeLive
 	regular := &Trace{open: func() eventSource { return &manyLocks{left: count} }}
 	read := 0
 	err := must(parse(must(packed(regular))(t)))(t).Each(func(*Event) bool { read++; return true })

@@ -136,7 +136,7 @@ func notify(step *Step) {
 	o := step.Target
 	o.Last = step.Mark
 	var chosen *Wait
-	for w := range o.Waiters.All() {
+	for w := range o.Waiters.unnotified {
 		switch {
 		case w.Notified.Valid():
 			continue

@@ -6,6 +6,7 @@ import "iter"
 type Queue struct {
 	first, last *link
 	count       int
+	notified    *link // it and all before it have been notified
 }
 
 type link struct {
@@ -40,6 +41,20 @@ func (q *Queue) All() iter.Seq[*Wait] {
 	}
 }
 
+// unnotified yields the waits from the oldest that has not been notified, so
+// that signalling many waiters in a row takes linear time.
+func (q *Queue) unnotified(yield func(*Wait) bool) {
+	l := q.first
+	if q.notified != nil {
+		l = q.notified.next
+	}
+	for ; l != nil && l.wait.Notified.Valid(); l = l.next {
+		q.notified = l
+	}
+	for ; l != nil && yield(l.wait); l = l.next {
+	}
+}
+
 func (q *Queue) push(l *link, w *Wait) {
 	*l = link{wait: w, prev: q.last}
 	if q.last == nil {
@@ -52,6 +67,9 @@ func (q *Queue) push(l *link, w *Wait) {
 }
 
 func (q *Queue) remove(l *link) {
+	if q.notified == l {
+		q.notified = l.prev
+	}
 	if l.prev == nil {
 		q.first = l.next
 	} else {

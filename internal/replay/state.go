@@ -29,6 +29,7 @@ type State struct {
 	requests   map[request]*Wait // asynchronous
 	unborn     map[uint64]Mark   // OpGo events by Ref
 	uncounted  int64
+	counted    []*Goroutine // by the latest census
 	step       Step
 }
 
@@ -201,11 +202,13 @@ func (s *State) census(step *Step) {
 	switch g := step.Goroutine; {
 	case step.Op == trace.OpCensus:
 		s.Census, s.Timers, s.uncounted = step.Mark, nil, step.Arg+1
-		for other := range s.goroutines.Values() {
+		for _, other := range s.counted {
 			other.State = 0
 		}
+		s.counted = nil
 	case g.ID != 0:
 		g.State, g.Stack = trace.State(step.Arg), step.Stack
+		s.counted = append(s.counted, g)
 	case step.Target != nil:
 		s.Timers = append(s.Timers, step.Target)
 	}
