@@ -33,9 +33,11 @@ func writeReportPage(path string, r *report.Report, options viewer.Options) erro
 		}
 	}
 	for _, f := range r.Findings {
-		if err := shown.add(f.Trace, f); err != nil {
+		at, err := shown.open(f.Trace)
+		if err != nil {
 			return err
 		}
+		shown.inputs[at].Findings = append(shown.inputs[at].Findings, f)
 	}
 	return writePage(path, shown.inputs, options)
 }
@@ -63,20 +65,12 @@ func (v *viewInputs) open(file string) (int, error) {
 	return v.places[key], nil
 }
 
-func (v *viewInputs) add(file string, f detect.Finding) error {
-	at, err := v.open(file)
-	if err != nil {
-		return err
-	}
-	if in := &v.inputs[at]; !slices.ContainsFunc(in.Findings, func(known detect.Finding) bool { return known.ID == f.ID }) {
-		in.Findings = append(in.Findings, f)
-	}
-	return nil
-}
-
 // openAll opens files with the findings that a run stored beside them, or else
-// with those of a new analysis. Only the stored ones know what re-runs showed.
+// with those of a new analysis. Stored ones come first, since only they know
+// what re-runs showed.
 func (v *viewInputs) openAll(files []string) error {
+	stored := map[string]bool{}
+	var unjudged []int
 	for _, file := range files {
 		at, err := v.open(file)
 		if err != nil {
@@ -84,16 +78,20 @@ func (v *viewInputs) openAll(files []string) error {
 		}
 		findings, err := storedFindings(file)
 		if errors.Is(err, fs.ErrNotExist) {
-			findings, err = analyzeForView(v.inputs[at].Trace)
-		}
-		if err != nil {
+			unjudged = append(unjudged, at)
+		} else if err != nil {
 			return err
 		}
 		for _, f := range findings {
-			if err := v.add(traceOf(f, file), f); err != nil {
-				return err
-			}
+			stored[f.ID], v.inputs[at].Findings = true, append(v.inputs[at].Findings, f)
 		}
+	}
+	for _, at := range unjudged {
+		findings, err := analyzeForView(v.inputs[at].Trace)
+		if err != nil {
+			return fmt.Errorf("%s: %w", v.inputs[at].Name, err)
+		}
+		v.inputs[at].Findings = slices.DeleteFunc(findings, func(f detect.Finding) bool { return stored[f.ID] })
 	}
 	return nil
 }
@@ -108,12 +106,14 @@ func storedFindings(file string) ([]detect.Finding, error) {
 	if err := json.Unmarshal(data, &stored); err != nil {
 		return nil, fmt.Errorf("%s: %w; remove it to analyse the trace afresh", path, err)
 	}
+	detect.Sort(stored.Findings)
 	return stored.Findings, nil
 }
 
 // analyzeForView lets a trace that is damaged part of the way be shown up to there.
 func analyzeForView(t *trace.Trace) ([]detect.Finding, error) {
-	result, err := detect.Analyze(t, detect.Options{})
+	var policy report.Policy
+	result, err := policy.Analyze(t)
 	if errors.Is(err, trace.ErrDamaged) {
 		t.Info.Notices = append(t.Info.Notices, "the trace is damaged, so it was not searched for bugs")
 		return nil, nil
@@ -122,21 +122,9 @@ func analyzeForView(t *trace.Trace) ([]detect.Finding, error) {
 		return nil, err
 	}
 	t.Info.Notices = result.Notices
-	return result.Findings, nil
-}
-
-// traceOf returns the trace that holds the events of a finding stored beside
-// file, or "" if that is gone. The folder may have moved since the run.
-func traceOf(f detect.Finding, file string) string {
-	name := f.Trace[strings.LastIndexAny(f.Trace, `/\`)+1:]
-	if name == "" || name == filepath.Base(file) {
-		return file
-	}
-	sibling := filepath.Join(filepath.Dir(file), name)
-	if _, err := os.Stat(sibling); err == nil {
-		return sibling
-	}
-	return ""
+	r := report.Report{Findings: result.Findings}
+	policy.Apply(&r)
+	return r.Findings, nil
 }
 
 // resolve returns the ID of the one finding whose ID starts with prefix.

@@ -174,7 +174,7 @@ func TestSeveralTraces(t *testing.T) {
 	p := open(t, address)
 	p.wantText(".finding.chosen", "later arrival")
 	p.wantText(".package", "example.com/app", "1 error, 1 note")
-	p.click(".package", "example.com/clean")
+	p.click(".package a", "example.com/clean")
 	p.wantText("#subject", "example.com/clean")
 
 	open(t, address+"#finding=dead10c").wantText(".finding.chosen", "wait for each other")
@@ -233,7 +233,7 @@ func TestLargeTraces(t *testing.T) {
 	p.wantTrue("!syncscope.scene.model.has(19e6)")
 	p.clickAt(eval[point](p, `{
 		const box = document.getElementById("overview").getBoundingClientRect();
-		({X: box.x + syncscope.timeline.overview.x(syncscope.scene.axis.place(19e6)), Y: box.y + 9})
+		({X: box.x + syncscope.timeline.overview.x(19e6), Y: box.y + 9})
 	}`))
 	p.wantTrue("syncscope.scene.model.startingAt(19e6) >= 0 || syncscope.scene.model.spans.end.includes(19e6)")
 	p.wantTrue("syncscope.scene.model.header.kept < 2500 && syncscope.scene.story.steps.every((step) => step.span >= 0)")

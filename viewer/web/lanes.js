@@ -130,11 +130,13 @@ function freeRow(lane, start) {
   return lane.rows[lane.rows.length - 1];
 }
 
-/** Returns the two lines of a lane's name. @param {Model} model @param {Lane} lane @param {boolean} byObject */
+/** Returns two lines for a lane's name. @param {Model} model @param {Lane} lane @param {boolean} byObject */
 export function laneName(model, lane, byObject) {
   if (byObject)
     return [model.objectName(lane.key), `${model.groupOf(lane.key).kind} · ${count(lane.waits.spans.length, "wait")}`];
   const { id, name, test } = model.header.goroutines[lane.key];
-  // The package is in the tooltip; here the room goes to what tells lanes apart.
-  return [name.slice(name.indexOf(".") + 1), test ? `g${id} · ${test}` : `g${id}`];
+  // The tooltip has the whole name; here the room goes to what tells lanes apart.
+  const local = name.slice(name.indexOf(".") + 1);
+  const own = local.startsWith(`${test.split("/")[0]}.`) ? local.slice(local.indexOf(".") + 1) : local;
+  return [`g${id} ${own}`, test === own ? "the test itself" : test];
 }

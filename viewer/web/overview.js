@@ -14,9 +14,10 @@ export class Overview {
     this.brush = brush;
     this.scene = scene;
     this.stories = stories;
-    this.from = scene.whole[0];
-    this.to = scene.whole[1];
-    const { model, shown, axis } = scene;
+    const { model, shown, base: axis } = scene;
+    const length = axis.place(Math.max(model.header.end, 100));
+    this.from = -0.01 * length;
+    this.to = 1.02 * length;
     const edges = Array.from({ length: buckets + 1 }, (_, i) =>
       axis.time(this.from + ((this.to - this.from) * i) / buckets),
     );
@@ -27,16 +28,16 @@ export class Overview {
     this.heights = counts.map((n) => Math.sqrt(n / most));
   }
 
-  /** @param {number} place */
-  x(place) {
-    const { gutter, width } = this.scene;
-    return gutter + ((place - this.from) / (this.to - this.from)) * (width - gutter);
+  /** @param {number} time */
+  x(time) {
+    const { gutter, width, base } = this.scene;
+    return gutter + ((base.place(time) - this.from) / (this.to - this.from)) * (width - gutter);
   }
 
   /** @param {number} x */
-  placeAt(x) {
-    const { gutter, width } = this.scene;
-    return this.from + ((x - gutter) / (width - gutter)) * (this.to - this.from);
+  timeAt(x) {
+    const { gutter, width, base } = this.scene;
+    return base.time(this.from + ((x - gutter) / (width - gutter)) * (this.to - this.from));
   }
 
   /** @param {string} title */
@@ -44,12 +45,12 @@ export class Overview {
     const { brush, scene } = this;
     const { theme } = brush;
     const height = brush.canvas.clientHeight;
-    const x = (/** @type {number} */ time) => this.x(scene.axis.place(time));
+    const x = (/** @type {number} */ time) => this.x(time);
     brush.clear(theme.panel);
     brush.write(title, 10, height / 2, theme.faint, scene.gutter - 14);
     brush.beyond(scene.gutter, 0, () => {
-      const left = Math.min(this.x(scene.from), scene.width - 4);
-      const width = Math.max(this.x(scene.to) - left, 4);
+      const left = Math.min(x(scene.times[0]), scene.width - 4);
+      const width = Math.max(x(scene.times[1]) - left, 4);
       brush.box(left, 0, width, height, `${theme.accent}26`);
       const step = (scene.width - scene.gutter) / buckets;
       const grey = theme.hues[theme.hues.length - 1];

@@ -16,7 +16,9 @@ import { action } from "./words.js";
 const grain = 3;
 /** Instants closer than this many pixels are merged. */
 const instantGrain = 7;
-const dimmed = 0.3;
+/** A narrower wait has an arrow only under the pointer. */
+const narrowestCaused = 10;
+const dimmed = 0.4;
 
 export class LanePainter {
   /** @param {Brush} brush @param {Scene} scene */
@@ -37,12 +39,18 @@ export class LanePainter {
     brush.box(scene.gutter - 1, 0, 1, scene.height, theme.line);
     for (const lane of lanes) {
       const [title, subtitle] = laneName(scene.model, lane, scene.byObject);
-      const y = scene.y(lane) + (lane.inStory ? lane.height / 2 - 16 : 0);
+      const y = scene.y(lane) + (lane.inStory ? lane.height / 2 - 22 : subtitle ? 0 : 5);
       const faded = scene.story && !lane.inStory;
       if (lane.inStory) brush.box(0, scene.y(lane), 3, lane.height, theme.alarm);
       if (scene.byObject) brush.box(scene.gutter - 5, scene.y(lane) + 2, 4, lane.height - 5, this.hue(lane.key).solid);
       brush.write(title, 10, y + 10, faded ? theme.faint : theme.ink, scene.gutter - 18, faded ? undefined : boldFont);
       brush.write(subtitle, 10, y + 23, theme.faint, scene.gutter - 18);
+      const step =
+        lane.inStory && !scene.byObject && scene.story?.steps.findLast((each) => each.goroutine === lane.key);
+      const within = step ? step.site.function.slice(step.site.function.indexOf(".") + 1) : "";
+      if (!within.endsWith(title.slice(title.indexOf(" ") + 1)) && within) {
+        brush.write(`in ${within}`, 10, y + (subtitle ? 36 : 23), theme.faint, scene.gutter - 18);
+      }
       brush.box(0, scene.y(lane) + lane.height - 1, scene.width, 1, theme.line);
     }
   }
@@ -71,7 +79,12 @@ export class LanePainter {
   fade(lane, span) {
     const { story, selected } = this.scene;
     if (!story) return;
-    const told = lane.inStory && (span < 0 || story.spans.has(span) || story.objects.includes(this.spans.object[span]));
+    const told =
+      lane.inStory &&
+      (span < 0 ||
+        ["steer", "end"].includes(this.scene.model.op(span)) ||
+        story.spans.has(span) ||
+        story.objects.includes(this.spans.object[span]));
     this.brush.context.globalAlpha = told || (span >= 0 && span === selected) ? 1 : dimmed;
   }
 
@@ -132,7 +145,7 @@ export class LanePainter {
       brush.frame(x, y, width, height, hue.solid);
     }
     if (spans.notes[span] & Note.overtakes) brush.polygon(brush.theme.ink, x - 4, y - 4, x + 5, y - 4, x + 0.5, y + 4);
-    if (spans.peer[span] >= 0 && shape !== Shape.hold) this.caused.push(span);
+    if (spans.peer[span] >= 0 && shape !== Shape.hold && width >= narrowestCaused) this.caused.push(span);
 
     const left = Math.max(x, scene.gutter) + 6;
     const room = Math.min(x + width, scene.width) - left - 4;
@@ -174,6 +187,8 @@ export class LanePainter {
       else if (spans.notes[span] & Note.overtakes)
         brush.polygon(brush.theme.ink, x - 4, y - 4, x + 5, y - 4, x + 0.5, y + 4);
       else brush.polygon(colour, x - 4.5, y, x, y - 4.5, x + 4.5, y, x, y + 4.5);
+      if (lane.inStory && scene.model.op(row.spans[next - 1]) === "end")
+        brush.write("returns", x + 8, y, brush.theme.faint);
       if (next <= at + 2) this.caused.push(...row.spans.slice(at, next).filter((each) => spans.peer[each] >= 0));
       at = next;
     }

@@ -37,15 +37,17 @@ export function paintTime(brush, scene) {
     if (right > left) brush.box(left, 0, right - left, scene.height, theme.hues[theme.hues.length - 1].hatch);
     if (right - left > 100) caption("not in the page", (left + right) / 2 - 40, theme.ink);
   }
-  const stepped = scene.stepped ? paintSteps(brush, scene, caption) : [Infinity, -Infinity];
-  paintFolds(brush, scene, caption);
-  paintTicks(brush, scene, caption, stepped);
+  const told = scene.stepped && paintSteps(brush, scene, caption);
+  if (!told) {
+    paintFolds(brush, scene, caption);
+    paintTicks(brush, scene, caption);
+  }
   brush.box(0, rulerHeight - 1, scene.width, 1, theme.line);
 }
 
 /** @typedef {(text: string, left: number, colour?: string) => boolean} Caption Writes on the ruler, if there is room. */
 
-/** Tells how long passed from each step to the next, and returns the pixels so told. @param {Brush} brush @param {Scene} scene @param {Caption} caption */
+/** Tells how long passed from each step to the next, and reports whether that is ruler enough. @param {Brush} brush @param {Scene} scene @param {Caption} caption */
 function paintSteps(brush, scene, caption) {
   const times = [...new Set(scene.story?.steps.map((step) => step.time))].sort((a, b) => a - b);
   times.forEach((time, at) => {
@@ -59,7 +61,7 @@ function paintSteps(brush, scene, caption) {
   });
   const [first, last] = [scene.x(times[0]), scene.x(times[times.length - 1])];
   // Far from the steps, or deep between two, ticks tell more.
-  return last - first < 3 * scene.width && last - first > 150 ? [-Infinity, Infinity] : [Infinity, -Infinity];
+  return last - first < 3 * scene.width && last - first > 150 && last > scene.gutter && first < scene.width;
 }
 
 /** @param {Brush} brush @param {Scene} scene @param {Caption} caption */
@@ -71,7 +73,7 @@ function paintFolds(brush, scene, caption) {
     if (start > to) break;
     const [left, right] = [Math.max(scene.x(start), scene.gutter - 1), Math.min(scene.x(end), scene.width + 1)];
     brush.box(left, rulerHeight - 4, Math.max(right - left - 1, 1), 3, brush.theme.faint);
-    if (right - left < 8 || scene.stepped) continue;
+    if (right - left < 8) continue;
     brush.box(left, rulerHeight, right - left, scene.height, brush.theme.panel);
     brush.stroke(
       new Path2D(`M${left} ${rulerHeight}V${scene.height}M${right} ${rulerHeight}V${scene.height}`),
@@ -84,8 +86,8 @@ function paintFolds(brush, scene, caption) {
   }
 }
 
-/** Each tick is round for the scale at its own place. @param {Brush} brush @param {Scene} scene @param {Caption} caption @param {number[]} skipped */
-function paintTicks(brush, scene, caption, [skipFrom, skipTo]) {
+/** Each tick is round for the scale at its own place. @param {Brush} brush @param {Scene} scene @param {Caption} caption */
+function paintTicks(brush, scene, caption) {
   for (let x = scene.gutter; x < scene.width;) {
     const time = Math.max(scene.timeAt(x), 0);
     const wanted = Math.max((scene.timeAt(x + 1) - scene.timeAt(x)) * tickSpacing, 1);
@@ -93,7 +95,7 @@ function paintTicks(brush, scene, caption, [skipFrom, skipTo]) {
     const step = power * ([1, 2, 5].find((factor) => factor * power >= wanted * 0.8) ?? 10);
     const tick = Math.ceil(time / step) * step;
     const at = Math.round(scene.x(tick));
-    if (tick > scene.model.header.end || (at > skipFrom && at < skipTo)) return;
+    if (tick > scene.model.header.end) return;
     if (at - x > 2.2 * tickSpacing) {
       x += tickSpacing / 2;
       continue;

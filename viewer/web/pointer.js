@@ -109,22 +109,18 @@ function pressOverview(app, down) {
   const { scene, timeline } = app;
   if (!scene || !timeline || down.offsetX < scene.gutter) return;
   const { overview } = timeline;
-  const { from, to } = scene;
-  const start = overview.placeAt(down.offsetX);
-  const inFrame = down.offsetX > overview.x(from) - slack && down.offsetX < overview.x(to) + slack;
-  const moving = inFrame && to - from < (overview.to - overview.from) * 0.9;
+  const [left, right] = scene.times.map((time) => overview.x(time));
+  const start = down.offsetX;
+  const moving = start > left - slack && start < right + slack && right - left < (scene.width - scene.gutter) * 0.9;
+  const frame = (/** @type {number} */ from, /** @type {number} */ to) => {
+    scene.showTimes(overview.timeAt(from), overview.timeAt(to));
+    app.moved();
+  };
   follow(
     down,
-    (event) => {
-      const now = overview.placeAt(event.offsetX);
-      if (moving) scene.show(from + now - start, to + now - start);
-      else scene.show(Math.min(start, now), Math.max(start, now));
-      app.moved();
-    },
-    (dragged) => {
-      if (!dragged) scene.show(start - (to - from) / 2, start + (to - from) / 2);
-      app.moved();
-    },
+    ({ offsetX: x }) =>
+      moving ? frame(left + x - start, right + x - start) : frame(Math.min(start, x), Math.max(start, x)),
+    (dragged) => dragged || frame(start - (right - left) / 2, start + (right - left) / 2),
   );
 }
 

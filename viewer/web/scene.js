@@ -8,7 +8,7 @@ import { Shape } from "./model.js";
 
 /** @import {Lane} from "./lanes.js" */
 /** @import {Model} from "./model.js" */
-/** @import {Story} from "./story.js" */
+/** @import {Step, Story} from "./story.js" */
 /** @import {Interval} from "./types.js" */
 
 export const rulerHeight = 26;
@@ -37,9 +37,10 @@ export class Scene {
     this.bottoms = [];
     this.stack(all);
 
-    this.axis = scale === "linear" ? new Axis() : foldedAxis(model, this.shown);
+    /** The axis before any stretching for steps. */
+    this.base = scale === "linear" ? new Axis() : foldedAxis(model, this.shown);
     this.stepped = scale === "steps" && !!story?.beats.length;
-    if (story && this.stepped) this.axis = steppedAxis(this.axis, story.beats);
+    this.axis = story && this.stepped ? steppedAxis(this.base, story.beats) : this.base;
 
     this.width = 1;
     this.height = 1;
@@ -104,8 +105,9 @@ export class Scene {
     }
     const [from, to] = [this.axis.place(beats[0].time), this.axis.place(beats[beats.length - 1].time)];
     if (from === to) return [from - 15_000, to + 25_000];
-    const ending = this.story?.steps.some((step) => step.time === beats[beats.length - 1].time) ? 0.75 : 0.25;
-    return [from - (to - from) * 0.12, to + (to - from) * ending];
+    const latest = this.axis.place(Math.max(...(this.story?.steps ?? []).map((step) => step.time)));
+    const room = this.story?.links.some((link) => link.lasting) ? 0.5 : 0.2;
+    return [from - (to - from) * 0.08, Math.max(latest + (latest - from) * 0.5, to + (to - from) * room)];
   }
 
   /** Shows the given places, or as near as keeps some of the trace in sight. @param {number} from @param {number} to */
@@ -145,7 +147,7 @@ export class Scene {
 
   /** @param {number} scroll */
   scrollTo(scroll) {
-    this.scroll = Math.max(0, Math.min(scroll, this.contentHeight - (this.height - rulerHeight)));
+    this.scroll = Math.max(0, Math.min(scroll, this.contentHeight + 24 - (this.height - rulerHeight)));
   }
 
   /** @param {Lane[]} lanes */
@@ -190,6 +192,17 @@ export class Scene {
   yOf(span) {
     const lane = this.laneOf(span);
     return lane ? this.y(lane) + lane.middleOf(span) : NaN;
+  }
+
+  /** @param {Step} step */
+  laneOfStep(step) {
+    return this.laneByKey[this.byObject ? step.object : step.goroutine];
+  }
+
+  /** @param {Step} step */
+  yOfStep(step) {
+    const lane = this.laneOfStep(step);
+    return lane ? this.y(lane) + lane.middleOf(step.span) : NaN;
   }
 
   /** Returns the span under a point, or -1. @param {number} x @param {number} y */

@@ -14,23 +14,31 @@ const severities = ["error", "warning", "note"];
 /** @type {Record<string, string>} */
 const evidence = {
   observed: "This happened in the recorded run.",
-  confirmed: "This was predicted, then made to happen in a steered re-run.",
-  predicted: "This did not happen in the recorded run, but nothing recorded prevents it.",
-  unconfirmed: "This did not happen in the recorded run, and re-runs could not make it happen.",
+  confirmed: "This was predicted, then made to happen in a steered re-run, which the timeline shows.",
+  predicted:
+    "This did not happen in the recorded run, but nothing recorded prevents it. The timeline shows the run as it went; the numbers give the order that fails.",
+  unconfirmed:
+    "This did not happen in the recorded run, and re-runs could not make it happen. The timeline shows the run as it went.",
   ordered: "This run kept the two sides apart. It matters if they ever run concurrently.",
 };
 
 /** @param {App} app */
 export function showSidebar(app) {
   const { traces } = app.index;
-  const worst = (/** @type {number} */ trace) =>
-    Math.min(3, ...traces[trace].findings.map((f) => severities.indexOf(f.severity)));
-  const all = traces.flatMap((trace) => trace.findings);
-  const sections = [...traces.keys()]
-    .sort((a, b) => worst(a) - worst(b))
-    .flatMap((trace) => [
-      traces.length > 1 && packageHeading(app, trace),
-      ...traces[trace].findings.map((finding) => findingItem(app, trace, finding)),
+  /** A package has several traces if it was run again, or started other processes. @type {Map<string, number[]>} */
+  const packages = new Map();
+  traces.forEach(({ name, package: path }, trace) =>
+    packages.set(path || name, [...(packages.get(path || name) ?? []), trace]),
+  );
+  const findingsOf = (/** @type {number[]} */ some) => some.flatMap((trace) => traces[trace].findings);
+  const worst = (/** @type {number[]} */ some) =>
+    Math.min(3, ...findingsOf(some).map((f) => severities.indexOf(f.severity)));
+  const all = findingsOf([...traces.keys()]);
+  const sections = [...packages]
+    .sort((a, b) => worst(a[1]) - worst(b[1]))
+    .flatMap(([title, own]) => [
+      traces.length > 1 && packageHeading(app, title, own),
+      ...own.flatMap((trace) => traces[trace].findings.map((finding) => findingItem(app, trace, finding))),
     ]);
   const sidebar = byId("sidebar");
   const { scrollTop } = sidebar;
@@ -50,20 +58,25 @@ function tally(findings) {
     .join(", ");
 }
 
-/** @param {App} app @param {number} trace */
-function packageHeading(app, trace) {
-  const { name, package: path, findings } = app.index.traces[trace];
-  const shared = app.index.traces.some((other, at) => at !== trace && other.package === path);
-  const attributes = {
-    class: "package",
-    href: formatAddress({ ...defaultView, trace }),
-    "aria-current": `${trace === app.view.trace}`,
-  };
+/** @param {App} app @param {string} title @param {number[]} own The package's traces. */
+function packageHeading(app, title, own) {
+  const { traces } = app.index;
+  const open = (/** @type {number} */ trace, /** @type {string} */ text) =>
+    html(
+      "a",
+      {
+        href: formatAddress({ ...defaultView, trace }),
+        title: traces[trace].name,
+        "aria-current": `${trace === app.view.trace}`,
+      },
+      text,
+    );
+  const runs = own.length > 1 && html("small", {}, "traces:", ...own.map((trace, at) => open(trace, `${at + 1}`)));
   return html(
-    "a",
-    attributes,
-    html("span", {}, path || name, shared && path && html("small", {}, name)),
-    faint(tally(findings) || "no findings"),
+    "div",
+    { class: "package" },
+    html("span", {}, open(own[0], title), runs),
+    faint(tally(own.flatMap((trace) => traces[trace].findings)) || "no findings"),
   );
 }
 

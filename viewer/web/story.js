@@ -1,5 +1,6 @@
 // A finding as the timeline tells it: numbered steps, and the links that make them a bug.
 
+import { firstAtLeast } from "./bisect.js";
 import { Note } from "./model.js";
 
 /** @import {Model} from "./model.js" */
@@ -41,9 +42,14 @@ export class Story {
     this.spans = new Set(this.steps.map((step) => step.span));
     /** @type {Link[]} */
     this.links = [];
-    if (cyclic.includes(finding.kind)) this.links = this.cycleLinks();
     if (unfair.includes(finding.kind)) this.links = this.overtakeLinks();
-    if (finding.kind === "lost-notification") this.links = this.lossLinks();
+    else if (finding.kind === "lost-notification") this.links = this.lossLinks();
+    else this.links = this.waitLinks();
+    // Those who are merely stuck behind a cycle are no part of what went wrong.
+    const linked = new Set(this.links.flatMap(({ from, to }) => [from.goroutine, to.goroutine]));
+    if (cyclic.includes(finding.kind) && linked.size > 0) {
+      for (const step of this.steps) step.blamed &&= linked.has(step.goroutine);
+    }
     this.beats = this.findBeats();
   }
 
@@ -52,27 +58,47 @@ export class Story {
     return step.span >= 0 && (this.model.spans.notes[step.span] & Note.open) > 0;
   }
 
-  /** Links each wait to the steps that it waits for. */
-  cycleLinks() {
+  /** Links each wait to whoever it waits for, where the steps leave no doubt of that. */
+  waitLinks() {
     const waits = this.steps.filter((step) => step.waiting);
-    return waits.flatMap((from, at) => {
-      const same = this.steps.filter((step) => step !== from && step.object === from.object && from.object >= 0);
-      const others = same.filter((step) => step.goroutine !== from.goroutine);
-      const reading = (/** @type {Step} */ step) => /read/.test(step.site.role);
-      const excludes = (/** @type {Step} */ step) => !reading(from) || !reading(step);
-      const holders = others.filter((step) => step.holding && excludes(step));
-      const own = same.filter((step) => step.holding && step.goroutine === from.goroutine && excludes(step));
-      const writers = reading(from) ? others.filter((step) => step.waiting && !reading(step)) : [];
-      // With no holder, as on a channel, the next wait of the cycle is what keeps this one.
-      const next = [waits[(at + 1) % waits.length]].filter((step) => step.goroutine !== from.goroutine);
-      const targets =
-        [holders, own, writers, others.filter((step) => !step.waiting), next].find((list) => list.length) ?? [];
-      return targets.slice(0, 3).map((to) => {
-        const lasting = this.lasts(from) && this.lasts(to);
-        const whom = to.goroutine === from.goroutine ? "itself" : `g${to.site.goroutine}`;
-        return { from, to, lasting, label: `${this.lasts(from) ? "waits" : "can wait"} for ${whom}` };
-      });
-    });
+    const links = waits.flatMap((from) => this.keepers(from).map((to) => this.waitLink(from, to)));
+    if (!cyclic.includes(this.finding.kind)) return links;
+    // A wait on a channel or a condition has no holder. It closes the cycle if there is just one gap in that.
+    const awaited = (/** @type {Step} */ step) => links.some(({ to }) => to.goroutine === step.goroutine);
+    const tails = waits.filter((step) => awaited(step) && !links.some(({ from }) => from === step));
+    const heads = links.map(({ from }) => from).filter((step) => !awaited(step));
+    if (tails.length === 1 && heads.length > 0) return [...links, this.waitLink(tails[0], heads[0])];
+    // A cycle's steps are in order of time, and those stuck behind it follow them.
+    const members = waits.filter((step, at) => waits.slice(0, at).every((earlier) => earlier.time < step.time));
+    if (links.length > 0 || members.length !== 2) return links;
+    return [this.waitLink(members[0], members[1]), this.waitLink(members[1], members[0])];
+  }
+
+  /** Returns the steps on the same object that keep a wait from ending. @param {Step} wait */
+  keepers(wait) {
+    const reading = (/** @type {Step} */ step) => /\bread\b/.test(step.site.role);
+    const same = this.steps.filter((step) => step !== wait && step.object === wait.object && wait.object >= 0);
+    const rivals = same.filter((step) => !reading(wait) || !reading(step));
+    const others = rivals.filter((step) => step.goroutine !== wait.goroutine);
+    const choices = [
+      others.filter((step) => step.holding),
+      rivals.filter((step) => step.holding),
+      others.filter((step) => step.waiting && reading(wait)), // a waiting writer holds back readers
+      others.filter((step) => !step.waiting && cyclic.includes(this.finding.kind)),
+    ];
+    return choices.find((steps) => steps.length > 0)?.slice(0, 3) ?? [];
+  }
+
+  /** @param {Step} from @param {Step} keeper @returns {Link} */
+  waitLink(from, keeper) {
+    // A keeper that has no bar, such as a send that took a token, is met where its goroutine is stuck.
+    const stuck = this.steps.find(
+      (step) => step !== from && step.goroutine === keeper.goroutine && step.waiting && this.lasts(step),
+    );
+    const to = this.lasts(from) && !this.lasts(keeper) && stuck ? stuck : keeper;
+    const whom = to.goroutine === from.goroutine ? "itself" : `g${to.site.goroutine}`;
+    const lasting = this.lasts(from) && this.lasts(to);
+    return { from, to, lasting, label: `${this.lasts(from) ? "waits" : "can wait"} for ${whom}` };
   }
 
   /** Links a lost notification to the waiter that it fails. */
@@ -102,11 +128,25 @@ export class Story {
     /** @type {Map<number, number>} */
     const rooms = new Map();
     if (this.model.header.events === 0) return [];
-    for (const { span } of this.steps) {
-      if (span >= 0 && this.model.spans.end[span] < Infinity) rooms.set(this.model.spans.end[span], 0.4);
+    const { start, end } = this.model.spans;
+    for (const { span, time } of this.steps) {
+      if (span >= 0 && end[span] > time && end[span] < Infinity) rooms.set(end[span], 0.4);
     }
+    // A goroutine that ends with a lock must be seen to end.
+    for (const { goroutine } of this.steps.filter((step) => step.holding && this.lasts(step))) {
+      const last = this.model.spans.goroutine.lastIndexOf(goroutine);
+      if (this.model.op(last) === "end") rooms.set(start[last], 0.6);
+    }
+    // A wait that never ends must be seen to pass the end of the trace.
+    if (this.steps.some((step) => step.waiting && this.lasts(step))) rooms.set(this.model.header.end, 0.5);
     for (const { time } of this.steps) rooms.set(time, 1);
-    return [...rooms].map(([time, room]) => ({ time, room })).sort((a, b) => a.time - b.time);
+    const beats = [...rooms].map(([time, room]) => ({ time, room })).sort((a, b) => a.time - b.time);
+    // In starvation, how much goes on between two steps is the point.
+    beats.slice(1).forEach((next, at) => {
+      const between = firstAtLeast(start, next.time) - firstAtLeast(start, beats[at].time);
+      if (this.finding.kind === "starvation" && between > 50) beats[at].room = 4;
+    });
+    return beats;
   }
 }
 
@@ -117,7 +157,12 @@ function stepOf(model, finding, site, number) {
   const starting = model.startingAt(time);
   const span = starting >= 0 && model.spans.goroutine[starting] === goroutine ? starting : -1;
   const holding = /^(holds|read-holds|ends holding)/.test(site.role);
-  const waiting = !holding && (/^(wants|waits)/.test(site.role) || (span >= 0 && model.isWait(span)));
+  // In a prediction, the role says that a step waits although in this run it did not, or the reverse.
+  const blocking = cyclic.includes(finding.kind)
+    ? /^(wants|waits|sends on|receives from|selects on)/
+    : /^(wants|waits|is left waiting)/;
+  const waiting =
+    blocking.test(site.role) || (!holding && !site.role.startsWith("would") && span >= 0 && model.isWait(span));
   const signal = span >= 0 && signals.includes(model.op(span));
   const lost = finding.kind === "lost-notification" && signal;
   const unfairly = unfair.includes(finding.kind) && (number === 1 || !signal || finding.kind === "starvation");

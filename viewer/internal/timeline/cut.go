@@ -269,4 +269,10 @@ func (c *cutter) finish() {
 	for _, span := range c.Spans[ended:] {
 		span.Notes |= Open
 	}
+	// A start or an end belongs with the goroutine's function, which is known by now.
+	for _, span := range c.Spans {
+		if (span.Op == trace.OpStart || span.Op == trace.OpEnd) && !c.survey.collector.InStd(span.G.Entry) {
+			span.Notes &^= Std
+		}
+	}
 }

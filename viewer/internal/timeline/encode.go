@@ -45,7 +45,6 @@ type goroutine struct {
 	Name    string     `json:"name"`
 	Test    string     `json:"test"`
 	Created int        `json:"created"`
-	Own     bool       `json:"own"` // it runs the user's code
 	Ended   bool       `json:"ended"`
 }
 
@@ -187,8 +186,7 @@ func (e *encoder) frame(s *trace.Stack) int {
 func (e *encoder) goroutine(g *replay.Goroutine) int {
 	return number(e.goroutines, &e.Goroutines, g.ID, func() goroutine {
 		return goroutine{
-			ID: g.ID, Name: GoroutineName(g), Test: plain.Line(g.Test), Created: e.frame(g.Created),
-			Own: !e.cut.survey.collector.InStd(g.Entry), Ended: g.Ended,
+			ID: g.ID, Name: GoroutineName(g), Test: plain.Line(g.Test), Created: e.frame(g.Created), Ended: g.Ended,
 		}
 	})
 }
