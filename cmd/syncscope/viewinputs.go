@@ -127,6 +127,20 @@ func analyzeForView(t *trace.Trace) ([]detect.Finding, error) {
 	return r.Findings, nil
 }
 
+// traceOf returns the trace that holds the events of a finding stored beside
+// file, or "" if that is gone. The folder may have moved since the run.
+func traceOf(f detect.Finding, file string) string {
+	name := f.Trace[strings.LastIndexAny(f.Trace, `/\`)+1:]
+	if name == "" || name == filepath.Base(file) {
+		return file
+	}
+	sibling := filepath.Join(filepath.Dir(file), name)
+	if _, err := os.Stat(sibling); err == nil {
+		return sibling
+	}
+	return ""
+}
+
 // resolve returns the ID of the one finding whose ID starts with prefix.
 func (v *viewInputs) resolve(prefix string) (string, error) {
 	var all, matches []string

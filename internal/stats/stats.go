@@ -7,6 +7,8 @@ package stats
 
 import (
 	"cmp"
+	"go/token"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -20,6 +22,9 @@ import (
 type Row struct {
 	Name string
 	Kind trace.Kind
+	// Scope is the function that makes or first uses an object whose name is a
+	// bare variable's. Many functions have a mu or a wg, and each gets a row.
+	Scope string
 	// Std says that only the standard library's code operates on them.
 	Std bool
 	// Waits counts a select once, for the channel that ended it.
@@ -28,6 +33,16 @@ type Row struct {
 	Holds Durations
 	// Overtakes counts the acquisitions that passed an earlier waiter.
 	Overtakes int64
+
+	ambiguous bool
+}
+
+// Label returns the row's name, with its scope if another row has that name too.
+func (r *Row) Label() string {
+	if r.ambiguous && r.Scope != "" {
+		return r.Name + " in " + r.Scope
+	}
+	return r.Name
 }
 
 // A Table has the longest total wait first.
@@ -50,7 +65,7 @@ func Of(t *trace.Trace) (Table, error) {
 func Merge(tables ...Table) Table {
 	sums := rowSet{}
 	for _, row := range slices.Concat(tables...) {
-		sum := sums.get(row.Name, row.Kind)
+		sum := sums.get(rowKey{row.Name, row.Scope, row.Kind})
 		sum.Std = sum.Std && row.Std
 		sum.Waits.merge(&row.Waits)
 		sum.Holds.merge(&row.Holds)
@@ -60,16 +75,15 @@ func Merge(tables ...Table) Table {
 }
 
 type rowKey struct {
-	name string
-	kind trace.Kind
+	name, scope string
+	kind        trace.Kind
 }
 
 type rowSet map[rowKey]*Row
 
-func (set rowSet) get(name string, kind trace.Kind) *Row {
-	key := rowKey{name, kind}
+func (set rowSet) get(key rowKey) *Row {
 	if set[key] == nil {
-		set[key] = &Row{Name: name, Kind: kind, Std: true}
+		set[key] = &Row{Name: key.name, Scope: key.scope, Kind: key.kind, Std: true}
 	}
 	return set[key]
 }
@@ -77,14 +91,19 @@ func (set rowSet) get(name string, kind trace.Kind) *Row {
 // table leaves out what was never waited for or held.
 func (set rowSet) table() Table {
 	var table Table
+	named := map[string]int{}
 	for _, row := range set {
+		named[row.Name]++
+	}
+	for _, row := range set {
+		row.ambiguous = named[row.Name] > 1
 		if row.Waits.Count+row.Holds.Count > 0 {
 			table = append(table, row)
 		}
 	}
 	slices.SortFunc(table, func(a, b *Row) int {
 		return cmp.Or(cmp.Compare(b.Waits.Total, a.Waits.Total), cmp.Compare(b.Holds.Total, a.Holds.Total),
-			cmp.Compare(a.Name, b.Name), cmp.Compare(a.Kind, b.Kind))
+			cmp.Compare(a.Name, b.Name), cmp.Compare(a.Scope, b.Scope), cmp.Compare(a.Kind, b.Kind))
 	})
 	return table
 }
@@ -121,7 +140,8 @@ func (c *Collector) Row(o *trace.Object, use *trace.Stack) *Row {
 	}
 	row := c.byOrigin[key]
 	if row == nil {
-		row = c.rows.get(c.names.Name(o, use), o.Kind)
+		name := c.names.Name(o, use)
+		row = c.rows.get(rowKey{name, scopeOf(o, name), o.Kind})
 		row.Std = row.Std && o.Name == ""
 		c.byOrigin[key] = row
 	}
@@ -129,6 +149,15 @@ func (c *Collector) Row(o *trace.Object, use *trace.Stack) *Row {
 		row.Std = c.InStd(use)
 	}
 	return row
+}
+
+var closureSuffix = regexp.MustCompile(`(\.func\d+|-range\d+).*`)
+
+func scopeOf(o *trace.Object, name string) string {
+	if o.Name != "" || o.Stack == nil || !token.IsIdentifier(name) {
+		return ""
+	}
+	return closureSuffix.ReplaceAllString(o.Stack.Site().ShortFunction(), "")
 }
 
 // InStd reports whether the operation at stack is the standard library's own
@@ -186,7 +215,7 @@ func (c *Collector) addWait(w *replay.Wait, endedOn *replay.Object, end time.Dur
 		if w.Since.Flags.Has(trace.Select) {
 			name = "a select that never ended"
 		}
-		row = c.rows.get(name, trace.KindChan)
+		row = c.rows.get(rowKey{name: name, kind: trace.KindChan})
 		row.Std = row.Std && c.InStd(w.Since.Stack)
 	}
 	row.Waits.add(end - w.Since.Time)

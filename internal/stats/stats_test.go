@@ -2,6 +2,8 @@ package stats
 
 import (
 	"math/rand/v2"
+	"os"
+	"path/filepath"
 	"slices"
 	"testing"
 	"time"
@@ -117,5 +119,28 @@ func TestPercentilesAreWithinOnePercent(t *testing.T) {
 				t.Errorf("percentile %d of %d durations is %v, want %v", percent, count, got, want)
 			}
 		}
+	}
+}
+
+func TestLocalVariablesOfOneNameStayApart(t *testing.T) {
+	file := filepath.Join(t.TempDir(), "app.go")
+	const text = "package app\nimport \"sync\"\nfunc f() { var mu sync.Mutex; mu.Lock() }\nfunc g() { var mu sync.Mutex; func() { mu.Lock() }() }\n"
+	if err := os.WriteFile(file, []byte(text), 0o666); err != nil {
+		t.Fatal(err)
+	}
+	b := tracetest.New()
+	for _, at := range []trace.Frame{{Function: "app.f", File: file, Line: 3}, {Function: "app.g.func1", File: file, Line: 4}} {
+		b.Main.In(at).Lock(b.Declare(trace.Object{Kind: trace.KindMutex, Stack: b.Stack(at)}))
+	}
+	table, err := Of(b.Trace())
+	if err != nil {
+		t.Fatal(err)
+	}
+	var got []string
+	for _, row := range Merge(table, table) {
+		got = append(got, row.Label())
+	}
+	if diff := cmp.Diff([]string{"mu in app.f", "mu in app.g"}, got); diff != "" {
+		t.Errorf("(-want +got):\n%s", diff)
 	}
 }

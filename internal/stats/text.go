@@ -44,7 +44,7 @@ func Orders() []string {
 // Order returns the comparison that sorts by a column: names rising, figures falling.
 func Order(name string) (func(a, b *Row) int, error) {
 	if name == "object" {
-		return func(a, b *Row) int { return cmp.Compare(a.Name, b.Name) }, nil
+		return func(a, b *Row) int { return cmp.Compare(a.Label(), b.Label()) }, nil
 	}
 	for _, c := range columns {
 		if c.name == name {
@@ -74,7 +74,7 @@ func (t Table) WriteText(w io.Writer) error {
 	}
 	lines[0] += "kind       object"
 	for i, row := range t {
-		lines[i+1] += fmt.Sprintf("%-9v  %s", row.Kind, plain.Line(row.Name))
+		lines[i+1] += fmt.Sprintf("%-9v  %s", row.Kind, plain.Line(row.Label()))
 	}
 	_, err := fmt.Fprintln(w, strings.Join(lines, "\n"))
 	return err

@@ -62,7 +62,9 @@ export function filterSpans(model, query, std) {
   const passes = spans.notes.map((notes) => (std || !(notes & Note.std) ? 1 : 0));
   for (const term of parse(query)) {
     const goroutines = header.goroutines.map((g) => term.matchesGoroutine(g));
-    const objects = header.objects.map((_, at) => term.matches("object", model.objectName(at)));
+    const objects = header.objects.map(
+      (_, at) => term.matches("object", model.objectName(at)) || term.matches("object", model.groupOf(at).name),
+    );
     const cases = header.strings.map((text) => term.matches("object", text));
     const functions = header.strings.map((text) => term.matches("function", text));
     const stacks = [false];

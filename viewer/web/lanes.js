@@ -42,6 +42,7 @@ export class Lane {
   instants = new Row();
   /** On an object's lane, the waits for it. */
   waits = new Row();
+  waited = 0;
   calloutRows = 0;
   inStory = false;
   top = 0;
@@ -101,7 +102,10 @@ export function buildLanes(model, shown, byObject, story) {
   for (let i = 0; i < spanCount; i++) {
     if (!shown[i] || keys[i] < 0) continue;
     const lane = (byKey[keys[i]] ??= new Lane(keys[i], start[i]));
-    lane.last = Math.max(lane.last, end[i]);
+    // A lock that outlives its goroutine does not keep the goroutine's lane alive.
+    const outlives = end[i] === Infinity && !byObject && model.header.goroutines[keys[i]].ended;
+    lane.last = Math.max(lane.last, outlives ? start[i] : end[i]);
+    if (byObject && model.isWait(i)) lane.waited += model.endOf(i) - start[i];
     if (shape[i] === Shape.instant) lane.instants.add(i, end[i]);
     else if (byObject && shape[i] !== Shape.hold) lane.waits.add(i, end[i]);
     else freeRow(lane, start[i]).add(i, end[i]);
@@ -117,8 +121,7 @@ export function buildLanes(model, shown, byObject, story) {
     lane.inStory = true;
     lane.calloutRows = Math.min(lane.calloutRows + 1, mostCalloutRows);
   }
-  const rank = (/** @type {Lane} */ lane) =>
-    byObject ? -model.groupOf(lane.key).waits.total : model.header.goroutines[lane.key].id;
+  const rank = (/** @type {Lane} */ lane) => (byObject ? -lane.waited : model.header.goroutines[lane.key].id);
   const others = byKey.flatMap((lane) => (lane && !lane.inStory ? [lane] : [])).sort((a, b) => rank(a) - rank(b));
   return { all: [...leading, ...others], byKey };
 }

@@ -37,7 +37,7 @@ export class Model {
   objectName(object) {
     if (object < 0) return "a nil channel";
     const [id, group] = this.header.objects[object];
-    const name = this.siteNames.get(id) ?? this.header.groups[group].name;
+    const name = this.siteNames.get(id) ?? this.header.groups[group].short;
     return this.groupSizes[group] > 1 ? `${name} #${this.ordinals[object]}` : name;
   }
 

@@ -39,9 +39,8 @@ function paintCallout(brush, scene, step, top) {
   const x = Math.round(scene.x(step.time));
   if (x < scene.gutter - 20 || x > scene.width + 20) return [];
   const colour = step.blamed ? theme.alarm : theme.ink;
-  const { role, object, goroutine } = step.site;
-  const subject = step.object >= 0 ? scene.model.objectName(step.object) : (object ?? "");
-  const text = brush.shorten(scene.byObject ? `g${goroutine} ${role}` : `${role} ${subject}`, 330, boldFont);
+  const { role, goroutine } = step.site;
+  const text = brush.shorten(scene.byObject ? `g${goroutine} ${role}` : `${role} ${step.subject}`, 330, boldFont);
   const width = 24 + brush.measure(text, boldFont) + 7 + brush.measure(place(step.site)) + 8;
   // Near the right edge, the words go to the left of the number.
   const flipped = x - 9 + width > scene.width && x + 9 - width > scene.gutter;

@@ -72,8 +72,7 @@ function paintFolds(brush, scene, caption) {
   for (const [start, end] of folds.slice(firstAtLeast(ends, from))) {
     if (start > to) break;
     const [left, right] = [Math.max(scene.x(start), scene.gutter - 1), Math.min(scene.x(end), scene.width + 1)];
-    brush.box(left, rulerHeight - 4, Math.max(right - left - 1, 1), 3, brush.theme.faint);
-    if (right - left < 8) continue;
+    if (right - left < 6) continue;
     brush.box(left, rulerHeight, right - left, scene.height, brush.theme.panel);
     brush.stroke(
       new Path2D(`M${left} ${rulerHeight}V${scene.height}M${right} ${rulerHeight}V${scene.height}`),
@@ -100,7 +99,7 @@ function paintTicks(brush, scene, caption) {
       x += tickSpacing / 2;
       continue;
     }
-    if (caption(moment(tick, step), at + 4)) brush.box(at, 6, 1, rulerHeight - 6, brush.theme.faint);
+    if (caption(tick ? moment(tick, step) : "0", at + 4)) brush.box(at, 6, 1, rulerHeight - 6, brush.theme.faint);
     x = Math.max(at, x) + tickSpacing / 2;
   }
 }

@@ -1,7 +1,6 @@
 // The mouse, the trackpad and the finger on the timeline.
 
 import { byId, faint, fill, html } from "./dom.js";
-import { laneName } from "./lanes.js";
 import { rulerHeight } from "./scene.js";
 import { action, capital, extent, place, siteOf } from "./words.js";
 
@@ -99,9 +98,19 @@ function press(app, down) {
       scene.measured = undefined;
       if (dragged) app.moved();
       else if (pinned) app.go({ trace: app.view.trace, finding: pinned.id });
+      else if (x < scene.gutter) fitLane(app, y);
       else app.select(scene.spanAt(x, y));
     },
   );
+}
+
+/** @param {App} app @param {number} y */
+function fitLane(app, y) {
+  const { scene } = app;
+  const lane = scene?.laneAt(y);
+  if (!scene || !lane) return;
+  scene.showTimes(lane.first, Math.min(lane.last, scene.model.header.end), 0.05);
+  app.moved();
 }
 
 /** Dragging the frame in view moves it; dragging elsewhere makes a new one. @param {App} app @param {PointerEvent} down */
@@ -134,7 +143,7 @@ function hover(app, event) {
   scene.hovered = span;
   const lines = describe(timeline, event.offsetX, event.offsetY);
   const tooltip = byId("tooltip");
-  byId("lanes").style.cursor = lines.length && event.offsetX >= scene.gutter ? "pointer" : "";
+  byId("lanes").style.cursor = lines.length ? "pointer" : "";
   tooltip.hidden = lines.length === 0;
   fill(
     tooltip,
@@ -169,12 +178,14 @@ function describe(timeline, x, y) {
     ];
   }
   if (!lane || x >= scene.gutter) return [];
-  if (scene.byObject) return laneName(model, lane, true);
+  const hint = faint("Click to fit the lane.");
+  if (scene.byObject) return [html("b", {}, model.objectName(lane.key)), model.groupOf(lane.key).name, hint];
   const { test, created } = model.header.goroutines[lane.key];
   const origin = siteOf(model.frames(created));
   return [
     html("b", {}, model.goroutineName(lane.key)),
     test && `in ${test}`,
     origin && faint(`started by ${origin.function} at ${place(origin)}`),
+    hint,
   ];
 }

@@ -14,6 +14,8 @@ import { Shape } from "./model.js";
 export const rulerHeight = 26;
 /** Up to this many lanes fit on a screen, so none is hidden for being idle. */
 const fewLanes = 16;
+/** A lane whose spans cover fewer pixels than this looks empty. */
+const shortestLane = 12;
 
 export class Scene {
   /**
@@ -161,15 +163,21 @@ export class Scene {
     });
   }
 
-  /** Drops the lanes that are idle in the time shown, keeping the lane at y where it is. @param {number} y */
+  /**
+   * Drops the lanes that are idle in the time shown, and moves down those too
+   * short to be seen at this scale. The lane at y stays where it is.
+   * @param {number} y
+   */
   dropIdleLanes(y) {
     if (!this.hideIdle || this.allLanes.length <= fewLanes) return;
     const [from, to] = this.times;
     const [anchor, chosen] = [this.laneAt(y), this.laneOf(this.selected)];
     const offset = anchor ? anchor.top - this.scroll : 0;
-    this.stack(
-      this.allLanes.filter((lane) => lane.inStory || lane === chosen || lane.busy(this.model.spans.start, from, to)),
+    const busy = this.allLanes.filter(
+      (lane) => lane.inStory || lane === chosen || lane.busy(this.model.spans.start, from, to),
     );
+    const seen = (/** @type {Lane} */ lane) => lane.inStory || this.x(lane.last) - this.x(lane.first) >= shortestLane;
+    this.stack(busy.length <= fewLanes ? busy : [...busy.filter(seen), ...busy.filter((lane) => !seen(lane))]);
     this.scrollTo(anchor && anchor.top >= 0 ? anchor.top - offset : this.scroll);
   }
 

@@ -129,12 +129,11 @@ function explanation(app, story) {
 /** @param {App} app @param {Story} story @param {Step} step */
 function stepItem(app, { model }, step) {
   const { site } = step;
-  const object = step.object >= 0 ? model.objectName(step.object) : (site.object ?? "");
   return html(
     "li",
     { class: `step${step.blamed ? " blamed" : ""}` },
     html("span", { class: "number" }, `${step.number}`),
-    link(() => app.jump(step.time), `g${site.goroutine} `, html("b", {}, `${site.role} ${object}`)),
+    link(() => app.jump(step.time), `g${site.goroutine} `, html("b", {}, `${site.role} ${step.subject}`)),
     excerpt(model, site),
     site.file &&
       html("details", {}, html("summary", {}, `${site.function} ${place(site)}`), stackList(model, site.stack ?? [])),

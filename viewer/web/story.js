@@ -14,6 +14,7 @@ import { Note } from "./model.js";
  * @property {number} span What starts at that time; like the next two, -1 if it is not in the trace.
  * @property {number} goroutine
  * @property {number} object
+ * @property {string} subject The name of the object.
  * @property {boolean} holding
  * @property {boolean} waiting
  * @property {boolean} blamed Whether this is where it goes wrong.
@@ -39,6 +40,11 @@ export class Story {
     this.finding = finding;
     this.steps = finding.sites.map((site, at) => stepOf(model, finding, site, at + 1));
     this.objects = [...new Set(this.steps.map((step) => step.object).filter((object) => object >= 0))];
+    // An object's number matters only where it tells two of the story's apart.
+    for (const step of this.steps) {
+      const twin = this.steps.some(({ object, site }) => object !== step.object && site.object === step.site.object);
+      if (twin && step.object >= 0) step.subject = model.objectName(step.object);
+    }
     this.spans = new Set(this.steps.map((step) => step.span));
     /** @type {Link[]} */
     this.links = [];
@@ -168,5 +174,5 @@ function stepOf(model, finding, site, number) {
   const unfairly = unfair.includes(finding.kind) && (number === 1 || !signal || finding.kind === "starvation");
   const blamed = waiting || lost || unfairly || (finding.kind === "misuse" && number === finding.sites.length);
   const object = model.objectById.get(site.object_id ?? 0) ?? -1;
-  return { number, site, time, span, goroutine, object, holding, waiting, blamed, lost };
+  return { number, site, time, span, goroutine, object, subject: site.object ?? "", holding, waiting, blamed, lost };
 }

@@ -39,7 +39,7 @@
 /** @typedef {{function: string, file: string, line: number, std?: boolean}} Frame */
 /** @typedef {{id: number, name: string, test: string, created: number, ended: boolean}} Goroutine */
 /** @typedef {{count: number, total: number, p50: number, p99: number, max: number}} Summary */
-/** @typedef {{name: string, kind: string, std: boolean, waits: Summary, holds: Summary, overtakes: number}} Group */
+/** @typedef {{name: string, short: string, kind: string, std: boolean, waits: Summary, holds: Summary, overtakes: number}} Group */
 /** @typedef {{from: number, to: number, count: number, held: number, wanted: number, at: number}} Edge */
 /** @typedef {[number, number]} Interval */
 

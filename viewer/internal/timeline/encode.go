@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"io"
+	"regexp"
 	"slices"
 	"time"
 
@@ -50,6 +51,7 @@ type goroutine struct {
 
 type group struct {
 	Name      string  `json:"name"`
+	Short     string  `json:"short"` // without the function that it is local to
 	Kind      string  `json:"kind"`
 	Std       bool    `json:"std"`
 	Waits     summary `json:"waits"`
@@ -201,8 +203,10 @@ func GoroutineName(g *replay.Goroutine) string {
 	case g.Entry == nil:
 		return "goroutine"
 	}
-	return plain.Line(g.Entry.ShortFunction())
+	return plain.Line(typeArguments.ReplaceAllString(g.Entry.ShortFunction(), ""))
 }
+
+var typeArguments = regexp.MustCompile(`\[.*\]`)
 
 func (e *encoder) object(o *trace.Object) int {
 	if o == nil {
@@ -215,7 +219,7 @@ func (e *encoder) object(o *trace.Object) int {
 
 func (e *encoder) group(row *stats.Row) int {
 	return number(e.groups, &e.Groups, row, func() group {
-		return group{plain.Line(row.Name), row.Kind.String(), row.Std, summarize(&row.Waits), summarize(&row.Holds), row.Overtakes}
+		return group{plain.Line(row.Label()), plain.Line(row.Name), row.Kind.String(), row.Std, summarize(&row.Waits), summarize(&row.Holds), row.Overtakes}
 	})
 }
 
