@@ -18,17 +18,24 @@ func (st *station) handsOff() bool {
 	return st.condition != nil && st.condition.object.Traits&trace.Handoff != 0
 }
 
+// peer reports whether those who enter by d run the same code as st's waiters.
+func (st *station) peer(d *door) bool {
+	return st.door != nil && sameLine(d.first.Stack, st.door.first.Stack)
+}
+
+func (st *station) spoiltBy(d *door) bool { return st.shape.SpoiltBy(d.section, st.peer(d)) }
+
 // checkBarged takes the return of a waiter that will not test its state again.
 func (s *signals) checkBarged(st *stay) {
 	m := st.monitor
 	var third replay.Mark
 	for _, d := range m.doors {
-		if d.passed.Index > st.from && d.passed.Index > third.Index && d.passed.G != st.wait.G && st.shape.SpoiltBy(d.section) {
+		if d.passed.Index > st.from && d.passed.Index > third.Index && d.passed.G != st.wait.G && st.spoiltBy(d) {
 			third = d.passed
 		}
 	}
 	// Of those woken together, the first takes what all were woken for.
-	if fellow := m.admitted; !third.Valid() && fellow.woken.Index == st.woken.Index && fellow.door != nil && !st.handsOff() && st.shape.SpoiltBy(fellow.door.section) {
+	if fellow := m.admitted; !third.Valid() && fellow.woken.Index == st.woken.Index && fellow.door != nil && !st.handsOff() && st.spoiltBy(fellow.door) {
 		if st.waker != nil && !st.shape.FreesSeveral(st.waker.section.Writes) {
 			third = fellow.retake
 		}
@@ -73,7 +80,7 @@ func (s *signals) predictBarging(m *monitor) {
 			if rival.G.ID == t.wait.G.ID || d.other.Valid() && d.other.G.ID != t.wait.G.ID {
 				rival = d.other
 			}
-			if rival.Valid() && rival.G.ID != t.wait.G.ID && st.shape.SpoiltBy(d.section) && s.guesses.wants(formKey{trusted, t.wait.Stack, rival.Stack}) {
+			if rival.Valid() && rival.G.ID != t.wait.G.ID && st.spoiltBy(d) && s.guesses.wants(formKey{trusted, t.wait.Stack, rival.Stack}) {
 				s.guessBarging(st, rival)
 			}
 		}

@@ -229,7 +229,7 @@ func (a *station) unlike(b *station) bool {
 // crowded reports whether more than one goroutine has come in where st waits.
 func (st *station) crowded() (other replay.Mark, ok bool) {
 	for _, d := range st.monitor.doors {
-		if !sameLine(d.first.Stack, st.door.first.Stack) {
+		if !st.peer(d) {
 			continue
 		}
 		for _, entry := range []replay.Mark{d.other, d.first} {

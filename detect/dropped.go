@@ -211,3 +211,26 @@ func (s *signals) predictDropped(u *subject) {
 		return f
 	}})
 }
+
+// predictLateFetch is for a channel that is closed and replaced at each change,
+// and that a waiter fetches in another critical section than its test.
+func (s *signals) predictLateFetch(m *monitor) {
+	for _, st := range m.stations {
+		t, on := st.last, st.on
+		if t.woken.Op != trace.OpClose || st.shape.SeenBy(st.door.section) || len(st.door.section.Writes) > 0 ||
+			!s.guesses.wants(formKey{separate, t.wait.Stack, t.woken.Stack}) {
+			continue
+		}
+		s.guesses.add(guess{weak: true, word: func() Finding {
+			f := s.lost(separate, Predicted, t.wait,
+				move{"closes", t.woken, on}, move{"fetches the channel under", t.entered, m.lock}, move{"is left waiting on", t.wait, on})
+			f.Message = fmt.Sprintf("%s tests its state, and only then fetches the channel to wait on", whoAt(t.wait.Stack))
+			f.Detail = "The state can change between the two. The goroutine then waits on the next channel for something that has already happened."
+			f.Fix = "fetch the channel before the test, or in the same critical section"
+			f.plans = []schedule.Plan{planOf(schedule.Pause{
+				At: pointOf(trace.OpAcquire, t.entered), Skip: t.entry, Times: 1, Until: pointOf(trace.OpClose, t.woken), For: holdFor(t.entered, t.woken),
+			})}
+			return f
+		}})
+	}
+}

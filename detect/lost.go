@@ -244,7 +244,7 @@ func (z sleeper) wasTakenBack() (Finding, bool) {
 	}
 	for _, d := range z.monitor.doors {
 		undone, plain := z.shape.Undone(bounce.waker.section, d.section)
-		if d.passed.Index < z.resetFrom(d) || !undone || !z.hang && (!plain || sameLine(d.first.Stack, z.entered.Stack)) {
+		if d.passed.Index < z.resetFrom(d) || !undone || !z.hang && (!plain || z.peer(d)) {
 			continue
 		}
 		reset := d.passed
@@ -302,7 +302,7 @@ func (z sleeper) wasNeverMade() (Finding, bool) {
 	}
 	if !sure && z.verdict != wouldWait && changer != nil && z.shape.EndedBy(changer.section) {
 		sure = !z.rescuing && !slices.ContainsFunc(z.monitor.doors, func(d *door) bool {
-			return d.passed.Index > changer.passed.Index && z.shape.HinderedBy(d.section.Writes) && !sameLine(d.first.Stack, z.entered.Stack)
+			return d.passed.Index > changer.passed.Index && z.shape.HinderedBy(d.section.Writes) && !z.peer(d)
 		})
 	}
 	// Without the source, a Wait that always goes on cannot be ruled out.

@@ -182,7 +182,7 @@ func (c *condition) hasUnlike(st *station) bool {
 // those who were woken have run.
 func (s *signals) predictReset(st *station, d *door) {
 	t := st.last
-	if t.waker == nil || d == t.waker || !st.shape.Loops || d.passed.Index < t.woken.Index || sameLine(d.first.Stack, t.entered.Stack) {
+	if t.waker == nil || d == t.waker || !st.shape.Loops || d.passed.Index < t.woken.Index || st.peer(d) {
 		return
 	}
 	if _, plain := st.shape.Undone(t.waker.section, d.section); !plain || !s.guesses.wants(formKey{takenBack, t.wait.Stack, d.first.Stack}) {
@@ -207,7 +207,7 @@ func (s *signals) predictReset(st *station, d *door) {
 
 // predictSilence is for a critical section that helps waiters and never notifies.
 func (s *signals) predictSilence(st *station, d *door) {
-	if d.tellings > 0 || d.passes == 0 || d.section.Notifies || sameLine(d.first.Stack, st.door.first.Stack) ||
+	if d.tellings > 0 || d.passes == 0 || d.section.Notifies || st.peer(d) ||
 		!st.shape.SurelyHelpedBy(d.section) || !s.guesses.wants(formKey{untoldChange, st.first.wait.Stack, d.first.Stack}) {
 		return
 	}

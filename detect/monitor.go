@@ -282,10 +282,13 @@ func (s *signals) blocks(step *replay.Step, a *actor, op trace.Op) {
 		return
 	}
 	shape := s.source.Wait(op, step.Stack, v.entered.Stack)
-	if !shape.Checked || !shape.Loops && (op == trace.OpSleep || !shape.Trusts()) {
+	if !shape.Checked || !shape.Loops && (op == trace.OpSleep || !shape.Trusts() && !shape.HinderedBy(s.source.Section(v.entered.Stack).Writes)) {
 		return
 	}
 	if u := s.subjects.Get(v.lock.ID); u != nil {
+		if u.monitor != nil && v.door != nil {
+			u.monitor.retract(v.door)
+		}
 		s.await(a, u, v, step.Mark, step.Target, op)
 		if op == trace.OpSleep {
 			a.stay.due = step.Time + time.Duration(step.Arg)

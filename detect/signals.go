@@ -181,8 +181,10 @@ func (s *signals) stepChannel(step *replay.Step, a *actor) {
 		if step.Ended == nil && step.Cause.Valid() && !step.Flags.Has(trace.Try) {
 			s.blocks(step, a, trace.OpRecv)
 		}
-		if a.stay != nil && a.stay.phase == asleep && a.stay.condition == nil && !a.stay.behind {
-			s.roused(step, a.stay)
+		if st := a.stay; st != nil && st.phase == asleep && st.condition == nil && !st.behind {
+			if s.roused(step, st); !st.shape.Loops && !st.shape.Trusts() {
+				s.handedOver(a, st)
+			}
 		}
 		if s.offered {
 			s.received(step, a)
@@ -274,6 +276,7 @@ func (s *signals) conclude(u *subject) {
 	}
 	if u.monitor != nil {
 		s.predictBarging(u.monitor)
+		s.predictLateFetch(u.monitor)
 	}
 	if u.offers != nil {
 		s.predictDropped(u)

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/source/logic"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -26,11 +27,15 @@ type hunger struct {
 // compete takes a critical section that went through while others were waiting.
 func (s *signals) compete(m *monitor, a *actor, d *door, entered replay.Mark) {
 	for ; d.rated < len(m.stations); d.rated++ {
-		shape := m.stations[d.rated].shape
-		if shape.HelpedBy(d.section.Writes) {
+		st := m.stations[d.rated]
+		var own *logic.Section
+		if st.door != nil {
+			own = st.door.section
+		}
+		if st.shape.HelpedBy(d.section.Writes) {
 			d.helps |= 1 << d.rated
 		}
-		if shape.HinderedBy(d.section.Writes) {
+		if st.shape.CompetesWith(d.section, own, st.peer(d)) {
 			d.hinders |= 1 << d.rated
 		}
 	}
@@ -46,6 +51,25 @@ func (s *signals) compete(m *monitor, a *actor, d *door, entered replay.Mark) {
 		if d.hinders&(1<<i) != 0 {
 			st.serve(entered, s.limits)
 		}
+	}
+}
+
+// retract takes back the service counted for a section whose goroutine then waits.
+func (m *monitor) retract(d *door) {
+	for i, st := range m.stations[:min(d.rated, len(m.stations))] {
+		if st.staying > 0 && d.hinders&(1<<i) != 0 {
+			st.served--
+		}
+	}
+}
+
+// handedOver takes the waking of a goroutine that has been given what it waited
+// for, and so does not return to the monitor.
+func (s *signals) handedOver(a *actor, st *stay) {
+	s.tallyHunger(st)
+	s.endStay(a)
+	if st.monitor.staying > 0 {
+		s.compete(st.monitor, nil, st.door, st.entered)
 	}
 }
 
@@ -68,8 +92,8 @@ func (s *signals) tallyHunger(st *stay) {
 	sure := st.sure
 	sure.served = min(sure.served, st.all.freed) - int64(st.ahead)
 	shape := st.shape
-	idle := shape.Repeated && shape.WantsSupply() && !shape.Own && !st.cycled
-	if !s.limits.passedBy(sure) || idle || shape.Passive || shape.Keyed || st.condition != nil && st.condition.ranked {
+	idle := shape.WantsSupply() && !shape.Own && (shape.Serves || shape.Repeated && !st.cycled)
+	if !s.limits.passedBy(sure) || idle || shape.Keyed || st.condition != nil && st.condition.ranked {
 		return
 	}
 	f := famine{

@@ -107,8 +107,12 @@ func TestStarvation(t *testing.T) {
 			inPool(s)
 			robbed(s, s.test)
 		}, sentBack[1:]},
-		"a worker whose rival returns what it takes": {func(s *scene) {
+		"a worker whose rival makes its own work": {func(s *scene) {
 			inPool(s)
+			robbed(s, s.y)
+		}, sentBack[1:]},
+		"a client whose rival returns what it takes": {func(s *scene) {
+			s.callers[s.x] = []trace.Frame{s.frame("use", "get")}
 			robbed(s, s.y)
 		}, starved + "get" + sentBack},
 		"woken, but not run": {func(s *scene) {

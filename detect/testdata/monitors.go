@@ -47,6 +47,13 @@ func (b *box) work() {
 	}
 }
 
+func (b *box) use() {
+	for range 10 {
+		b.get()
+		b.put()
+	}
+}
+
 func (b *box) getOnce() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -176,6 +183,9 @@ func (b *box) repay() {
 func (b *box) read() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	for b.writing {
+		b.changed.Wait()
+	}
 	b.readers++
 	if b.readers == 1 {
 		b.room.Lock()

@@ -73,6 +73,7 @@ func TestWait(t *testing.T) {
 		"if":                {source: lock + "if q.n == 0 {" + wait + "}\nq.n-- }", want: "Checked Trusts Consumes"},
 		"early return":      {source: lock + "if q.n > 0 { q.n--; return }" + wait + "q.n-- }", want: "Checked Trusts Consumes"},
 		"if, tested again":  {source: lock + "if q.n == 0 {" + wait + "}\nif q.n == 0 { return }\nq.n-- }", want: "Checked Consumes"},
+		"if, and a flag":    {source: lock + "if q.n == 0 && !q.closed {" + wait + "}\nif q.closed { return }\nq.n-- }", want: "Checked Trusts Consumes"},
 		"if, in a job loop": {source: lock + "for range 9 { if q.n == 0 {" + wait + "}\nq.n-- } }", want: "Checked Repeated Trusts Consumes"},
 		"taking everything": {source: lock + "if len(q.all) == 0 {" + wait + "}\nq.all = nil }", want: "Checked Consumes"},
 		"a latch":           {source: lock + "if !q.done {" + wait + "} }", want: "Checked Passive"},
@@ -99,7 +100,7 @@ func TestWait(t *testing.T) {
 		},
 		"a helper whose caller loops": {
 			source: "func (q *Q) nap() bool {\nif q.n == 0 {" + wait + "return true }\nreturn false }\n" + lock + "for {\nif q.nap() { continue } // W\nq.n--; return } }",
-			want:   "Checked Repeated Consumes",
+			want:   "Checked Repeated Serves Consumes",
 		},
 		"a helper whose caller acts": {
 			source: "func (q *Q) nap() {\nif q.n == 0 {" + wait + "} }\n" + lock + "q.nap() // W\nq.n-- }", want: "Checked Trusts Consumes",
@@ -127,6 +128,33 @@ func TestWait(t *testing.T) {
 				t.Errorf("got %q (known: %v), want %q", got, w.Known, c.want)
 			}
 		})
+	}
+}
+
+func TestRivals(t *testing.T) {
+	for name, c := range map[string]struct {
+		waiter, rival    string
+		spoils, competes bool
+	}{
+		"a taker":             {"if q.n == 0 { WAIT }\nq.n--", "q.n--", true, true},
+		"a giver":             {"if q.n == 0 { WAIT }\nq.n--", "q.n++", false, false},
+		"a giver, unreadable": {"if len(q.all) == 0 { WAIT }\nq.all = q.all[1:]", "q.all = insert(q.all)", false, false},
+		"the other end":       {"if q.head == q.tail { WAIT }\nq.head++", "q.tail++", false, false},
+		"the same end":        {"if q.head == q.tail { WAIT }\nq.head++", "q.head++", true, true},
+		"a reservation":       {"if q.n-q.kept == 0 { WAIT; q.kept-- }\nq.n--", "q.n--", false, true},
+		"a writer":            {"if q.writing { WAIT }\nq.readers++", "if q.readers == 0 { q.writing = true }", true, true},
+		"a turn":              {"for q.turn != id { WAIT }\nq.turn++", "q.turn++", false, false},
+		"a pause":             {"for q.paused { WAIT }\nq.steps++", "q.paused = true", false, false},
+		"draining":            {"for q.n > 0 { WAIT }", "q.n++", false, false},
+		"work under the lock": {"for q.n > 0 { WAIT }\nwork()", "q.n++", false, true},
+	} {
+		s := write(t, "func (q *Q) f(id int) {\nq.mu.Lock() // L\n"+strings.Replace(c.waiter, "WAIT", "\nq.c.Wait() // W\n", 1)+"\nq.mu.Unlock() }\n"+
+			"func (q *Q) g() {\nq.mu.Lock() // R\n"+c.rival+"\nq.mu.Unlock() }")
+		r := new(Reader)
+		w, own, rival := r.Wait(trace.OpWait, s.stack("W"), s.stack("L")), r.Section(s.stack("L")), r.Section(s.stack("R"))
+		if spoils, competes := w.SpoiltBy(rival, false), w.CompetesWith(rival, own, false); !w.Known || spoils != c.spoils || competes != c.competes {
+			t.Errorf("%s: known %v, spoils %v, competes %v", name, w.Known, spoils, competes)
+		}
 	}
 }
 

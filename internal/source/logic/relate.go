@@ -72,19 +72,76 @@ func (w *Wait) Undone(set, reset *Section) (undone, plain bool) {
 // before it has tested it again.
 func (w *Wait) Trusts() bool { return w.Checked && !w.Loops && (w.indexes || len(w.unchecked) > 0) }
 
-// SpoiltBy reports whether it does harm if s runs between the notification and
-// the return of a waiter that trusts it: s takes what the waiter was due, and
-// the waiter then uses it too, or enters beside a goroutine that excludes it.
-func (w *Wait) SpoiltBy(s *Section) bool {
-	if !w.Trusts() || !w.HinderedBy(s.Writes) {
-		return false
+// TakenBy reports whether s surely takes what the wait is for. A write whose
+// direction cannot be told counts only if s is the waiter's own code, a peer.
+func (w *Wait) TakenBy(s *Section, peer bool) bool {
+	for name, how := range s.Writes {
+		need := w.test.needs[name] & either
+		switch {
+		case need == 0, w.retested[name] && !w.Loops:
+		case need != either && how&either != either:
+			if how&either != need {
+				return true
+			}
+		case need == either && w.Loops && how&outset == 0: // a turn or a ticket
+		case peer && w.Then[name] != 0, how&either != either && w.Then[name]&either == how&either:
+			return true
+		}
 	}
-	for name := range w.unchecked {
+	return false
+}
+
+// excludes reports whether e writes something that s tests and the wait does not.
+func (w *Wait) excludes(e Effects, s *Section) bool {
+	for name := range e {
 		if s.tests[name] && w.test.needs[name] == 0 {
 			return true
 		}
 	}
-	return w.acted()
+	return false
+}
+
+// SpoiltBy reports whether it does harm if s runs between the notification and
+// the return of a waiter that trusts it: s takes what the waiter was due, and
+// the waiter then uses it too, or enters beside a goroutine that excludes it.
+func (w *Wait) SpoiltBy(s *Section, peer bool) bool {
+	if !w.Trusts() || !w.TakenBy(s, peer) {
+		return false
+	}
+	for name, how := range w.unchecked {
+		if need := w.test.needs[name] & either; need != either && need == how&either {
+			return false // it redeems something that was set aside for it
+		}
+	}
+	return w.acted() || w.excludes(w.unchecked, s)
+}
+
+// CompetesWith reports whether the waiter, whose own section is own, wants a turn
+// at what s takes. One that only waits for others to finish does not.
+func (w *Wait) CompetesWith(s, own *Section, peer bool) bool {
+	if !w.TakenBy(s, peer) && !(peer && !w.Loops && w.HinderedBy(s.Writes)) {
+		return false
+	}
+	if own == nil || w.Consumes() || w.excludes(w.Then, s) || !w.Loops && w.HinderedBy(own.Writes) {
+		return true
+	}
+	// What is left is one that does its work under the lock, once a count is down.
+	for name, need := range w.test.needs {
+		if need != down || w.test.lengths[name] || s.Writes[name]&outset != 0 {
+			return false
+		}
+	}
+	return !w.Passive
+}
+
+// SeenBy reports whether s looks at anything that the wait is for.
+func (w *Wait) SeenBy(s *Section) bool {
+	for name := range w.test.needs {
+		if s.mentions[name] || s.tests[name] {
+			return true
+		}
+	}
+	return false
 }
 
 // WantsSupply reports whether the wait is only for something to appear, as an

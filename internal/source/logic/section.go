@@ -17,7 +17,7 @@ type Section struct {
 	// Waits says that it has a Wait of its own.
 	Waits bool
 
-	tests map[string]bool
+	tests, mentions map[string]bool
 }
 
 // Section describes the critical section that begins at lock.
@@ -25,7 +25,7 @@ func (r *Reader) Section(lock *trace.Stack) *Section {
 	if s := r.sections[lock]; s != nil {
 		return s
 	}
-	s := &Section{Writes: Effects{}, Always: Effects{}, tests: map[string]bool{}}
+	s := &Section{Writes: Effects{}, Always: Effects{}, tests: map[string]bool{}, mentions: map[string]bool{}}
 	for _, c := range r.calls(lock, aCall, "Lock", "RLock", "Try", "Enter") {
 		s.Known = true
 		s.Notifies = s.Notifies || c.reaches(c.body, callOf(notifying), 0)
@@ -66,6 +66,12 @@ func (s *Section) read(c call) (unlocked bool) {
 				return true
 			}
 			s.Writes.collect(c.scope, statement, 0)
+			c.reaches(statement, func(n ast.Node) bool {
+				if id, ok := n.(*ast.Ident); ok {
+					s.mentions[id.Name] = true
+				}
+				return false
+			}, 0)
 			s.Waits = s.Waits || c.reaches(statement, callOf(waiting), 0)
 			c.conditions(statement, 0, func(name string) { s.tests[name] = true })
 			if is[*ast.AssignStmt](statement) || is[*ast.IncDecStmt](statement) || is[*ast.ExprStmt](statement) {
