@@ -130,7 +130,7 @@ func (c *Condition) Broadcast() {
 // cannot be cancelled.
 func (c *Condition) wake(w *claimWaiter) {
 	w.record(&c.object, wire.OpWake)
-	w.call = call{at: w.at}
+	w.flags, w.rank = 0, 0
 }
 
 // transfer moves a signalled waiter to a queue of the lock, still asleep.

@@ -90,6 +90,9 @@ type call struct {
 	arg   int64
 	ref   uint64
 	rank  int64
+	// done is the context's channel, if the call is recorded. A context may lock,
+	// and any event between a request and its end would read as the end.
+	done <-chan struct{}
 }
 
 func (c *call) recorded() bool { return c.at != recorder.Caller{} }
@@ -104,6 +107,14 @@ func (c *call) record(o *recorder.Object, op byte) {
 //go:noinline
 func (c *call) emit(o *recorder.Object, op byte) {
 	o.Record(c.at, op, wire.Extra{Flags: c.flags, Arg: c.arg, Ref: c.ref, Rank: c.rank})
+}
+
+// expiry returns the channel that is closed when the call's context ends.
+func (c *call) expiry(ctx context.Context) <-chan struct{} {
+	if c.recorded() {
+		return c.done
+	}
+	return ctx.Done()
 }
 
 // with returns the call with more flags.
@@ -135,7 +146,7 @@ func (c *core) lockUnrecorded() bool {
 }
 
 func (c *core) lockRecorded(ctx context.Context, op byte, this *call) {
-	if this.at = recorder.Here(op); ctx.Done() != nil {
+	if this.done, this.at = ctx.Done(), recorder.Here(op); this.done != nil {
 		this.flags = wire.FlagCancellable
 	}
 	c.lock()

@@ -261,3 +261,31 @@ func TestEventsOfRequests(t *testing.T) {
 	same(t, "events", story(events), "a try-fail s try; a request s cancellable; a cancel s cancellable; "+
 		"a request s cancellable,async; b release s; a acquire s cancellable,async")
 }
+
+// A lockingContext uses a lock in its methods, as the standard ones may.
+type lockingContext struct {
+	context.Context
+	mu synch.Locker
+}
+
+func (c lockingContext) Done() <-chan struct{} {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.Context.Done()
+}
+
+func (c lockingContext) Err() error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.Context.Err()
+}
+
+func TestNoEventFallsInsideAWait(t *testing.T) {
+	for kind, newSemaphore := range semaphoreKinds {
+		events := traceOf(t, func() {
+			ctx := lockingContext{endedContext(), synch.NewFairLock(synch.Named("ctx"))}
+			failsWith(t, newSemaphore(0, 1, synch.Named("s")).Acquire(ctx, 1), context.Canceled)
+		})
+		same(t, kind, story(events), "a acquire ctx; a release ctx; a request s cancellable; a cancel s cancellable; a acquire ctx; a release ctx")
+	}
+}

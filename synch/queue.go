@@ -213,14 +213,16 @@ func (q *queue[A, R]) wait(ctx context.Context, w *waiter[A, R]) (R, error) {
 }
 
 func (q *queue[A, R]) sleep(ctx context.Context, w *waiter[A, R]) {
-	for done := ctx.Done(); ; {
+	for done := w.expiry(ctx); ; {
 		switch nudged, expired := block(w.wake, done); {
 		case nudged:
 			q.compete(w)
 		case expired:
-			// If it is too late to leave, the grant is on its way.
-			q.withdraw(w, ctx.Err())
-			done = nil
+			if q.withdraw(w, nil) {
+				w.err = ctx.Err()
+				return
+			}
+			done = nil // it is too late to leave: the outcome is on its way
 		default:
 			return
 		}

@@ -288,20 +288,37 @@ func (s *Semaphore) spin(ctx context.Context, n int64) error {
 
 	timer := waithook.Begin()
 	var err error
+	if !s.poll(&c, c.expiry(ctx)) {
+		err = ctx.Err()
+	}
+	timer.End(ctx, s.core.object.Type, s.core.object.Name, err)
+	return err
+}
+
+// poll tries until it has the permits or done is closed.
+func (s *Semaphore) poll(c *call, done <-chan struct{}) (granted bool) {
 	for over := false; !over; {
 		runtime.Gosched()
-		err = ctx.Err()
+		expired := isClosed(done)
 		s.core.lock()
-		if _, over = s.kernel.admit(&c, n); over {
-			err = nil
-		} else if over = err != nil; over {
+		if _, granted = s.kernel.admit(c, c.arg); !granted && expired {
 			c.record(&s.core.object, wire.OpCancel)
 		}
-		if over {
+		if over = granted || expired; over {
 			s.spinners--
 		}
 		s.core.unlock()
 	}
-	timer.End(ctx, s.core.object.Type, s.core.object.Name, err)
-	return err
+	return granted
+}
+
+func isClosed(done <-chan struct{}) bool {
+	recorder.Mute()
+	defer recorder.Unmute()
+	select {
+	case <-done:
+		return true
+	default:
+		return false
+	}
 }
