@@ -29,12 +29,17 @@ type test struct {
 	points     []*point
 	races      []*race
 	concurrent bool
+	// steering is its share of the latest plan.
+	steering []schedule.Pause
 	last       time.Duration // of its latest operation
 }
 
 type point struct {
 	schedule.Point
 	test *test // the first that reached it
+	// via is the steering under which it was first reached. Code that only some
+	// schedule leads to is explored from that schedule on.
+	via []schedule.Pause
 	// span is how long its test went on after it, in the first run that reached it.
 	span     time.Duration
 	arrivals int // in the latest run that reached it
@@ -160,6 +165,7 @@ func (l *learner) point(at schedule.Point, step *replay.Step) *point {
 		name := at.String()
 		if p = l.points[name]; p == nil {
 			p = &point{Point: at, test: l.test(step)}
+			p.via = p.test.steering
 			l.points[name], p.test.points = p, append(p.test.points, p)
 		}
 	}

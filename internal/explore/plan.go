@@ -15,6 +15,7 @@ const (
 	longestYield = 20 * time.Millisecond
 	yieldRanks   = 4
 	yieldsInTest = 24
+	pausesInTest = 64
 )
 
 // Next returns the next schedule. It is empty if nothing ran concurrently.
@@ -30,17 +31,20 @@ func (x *Explorer) Next() schedule.Plan {
 		if !t.concurrent {
 			continue
 		}
-		before := len(plan.Pauses)
+		var pauses []schedule.Pause
 		switch x.runs % 3 {
 		case 1:
-			plan.Pauses = x.reverse(plan.Pauses, t)
+			pauses = x.reverse(t)
 		case 0:
-			plan.Pauses = x.stall(plan.Pauses, t)
+			pauses = x.stall(t)
 		}
-		if len(plan.Pauses) == before || x.runs > 3 && x.random.IntN(3) == 0 {
-			plan.Pauses = x.shuffle(plan.Pauses, t)
+		if len(pauses) == 0 && len(t.points) > 0 {
+			pauses = x.shuffle(slices.Clone(t.points[x.random.IntN(len(t.points))].via), t)
+		} else if x.runs > 3 && x.random.IntN(3) == 0 {
+			pauses = x.shuffle(pauses, t)
 		}
-		plan.Pauses = x.choose(plan.Pauses, t)
+		t.steering = x.choose(pauses[max(len(pauses)-pausesInTest, 0):], t)
+		plan.Pauses = append(plan.Pauses, t.steering...)
 	}
 	if len(plan.Pauses) > wire.MaxRules {
 		from := x.random.IntN(len(plan.Pauses) - wire.MaxRules + 1)
@@ -49,9 +53,9 @@ func (x *Explorer) Next() schedule.Plan {
 	return plan
 }
 
-// reverse adds pauses against some of the test's races: those never seen the
+// reverse returns pauses against some of the test's races: those never seen the
 // other way round first, and among them the least tried.
-func (x *Explorer) reverse(pauses []schedule.Pause, t *test) []schedule.Pause {
+func (x *Explorer) reverse(t *test) (pauses []schedule.Pause) {
 	races := slices.DeleteFunc(slices.Clone(t.races), func(r *race) bool { return r.gap > longestGap })
 	x.random.Shuffle(len(races), func(i, j int) { races[i], races[j] = races[j], races[i] })
 	staleness := func(r *race) int {
@@ -71,7 +75,12 @@ func (x *Explorer) reverse(pauses []schedule.Pause, t *test) []schedule.Pause {
 		if slices.Contains(held, r.first) || slices.Contains(held, r.second) {
 			continue
 		}
-		r.tries++
+		if r.tries++; len(held) == 0 {
+			pauses = slices.Clone(r.first.via)
+			if len(pauses) == 0 {
+				pauses = slices.Clone(r.second.via)
+			}
+		}
 		held = append(held, r.first)
 		pauses = append(pauses, schedule.Pause{
 			At: r.first.Point, Until: r.second.Point, Skip: r.skip, Times: 1, For: outlast(r.gap),
@@ -80,12 +89,15 @@ func (x *Explorer) reverse(pauses []schedule.Pause, t *test) []schedule.Pause {
 	return pauses
 }
 
-// stall adds long pauses at some of the points that have had the fewest.
-func (x *Explorer) stall(pauses []schedule.Pause, t *test) []schedule.Pause {
+// stall returns long pauses at some of the points that have had the fewest.
+func (x *Explorer) stall(t *test) (pauses []schedule.Pause) {
 	points := slices.Clone(t.points)
 	x.random.Shuffle(len(points), func(i, j int) { points[i], points[j] = points[j], points[i] })
 	slices.SortStableFunc(points, func(a, b *point) int { return a.stalls - b.stalls })
 	for _, p := range points[:min(1+len(points)/6, 4, len(points))] {
+		if len(pauses) == 0 {
+			pauses = slices.Clone(p.via)
+		}
 		pause := schedule.Pause{At: p.Point, Times: 1, For: outlast(min(p.span, longestGap/2))}
 		if p.stalls++; p.stalls > 1 {
 			pause.Skip = x.random.IntN(p.arrivals)
@@ -116,7 +128,8 @@ func (x *Explorer) shuffle(pauses []schedule.Pause, t *test) []schedule.Pause {
 // choose makes half of the test's selects favour one case.
 func (x *Explorer) choose(pauses []schedule.Pause, t *test) []schedule.Pause {
 	for _, p := range t.points {
-		if p.cases > 0 && x.random.IntN(2) == 0 {
+		chosen := slices.ContainsFunc(pauses, func(other schedule.Pause) bool { return other.Case != 0 && other.At == p.Point })
+		if p.cases > 0 && !chosen && x.random.IntN(2) == 0 {
 			pauses = append(pauses, schedule.Pause{At: p.Point, Case: 1 + x.random.IntN(p.cases), Times: 16})
 		}
 	}

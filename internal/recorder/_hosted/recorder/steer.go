@@ -73,8 +73,26 @@ func point(op byte) {
 		}
 		return
 	}
-	if r, stack := arrive(op, false); r != nil {
+	r, stack := arrive(op, false)
+	if r != nil {
 		hold(r, stack)
+	}
+	if stack != 0 {
+		pass(op, stack, g)
+	}
+}
+
+// pass tells the pauses that wait for a point that goroutine g is going past it.
+//
+//go:norace
+func pass(op byte, stack uint32, g uint64) {
+	for _, m := range steering.matched[matches(stack):] {
+		if m.rule == 0 {
+			return
+		}
+		if r := &steering.rules[m.rule-1]; m.until && wire.SamePoint(r.Until.Op, op) {
+			r.reachedAt, r.reachedBy = nanotime(), g
+		}
 	}
 }
 
@@ -104,7 +122,7 @@ func delayed(start func()) func() {
 }
 
 // arrive counts the caller's arrival at a point, and returns the rule that is to
-// act on it, if any.
+// act on it, if any, and its stack if any rule names that.
 //
 //go:norace
 func arrive(op byte, choosing bool) (chosen *rule, stack uint32) {
@@ -116,16 +134,13 @@ func arrive(op byte, choosing bool) (chosen *rule, stack uint32) {
 	if list == noMatch {
 		return nil, 0
 	}
-	g, self := runtime.SyncscopeSelf()
+	_, self := runtime.SyncscopeSelf()
 	lock()
 	for _, m := range steering.matched[list:] {
 		if m.rule == 0 {
 			break
 		}
 		r := &steering.rules[m.rule-1]
-		if m.until && wire.SamePoint(r.Until.Op, op) {
-			r.reachedAt, r.reachedBy = nanotime(), g
-		}
 		if !m.at || !wire.SamePoint(r.At.Op, op) || r.Holding && self.Locks == 0 || choosing != (r.Action == wire.ActionPrefer) {
 			continue
 		}
