@@ -15,14 +15,16 @@ type Mutex struct {
 
 // Lock blocks until it has locked m.
 func (m *Mutex) Lock() {
-	if recorder.On() {
-		m.lockRecorded()
-		return
+	if !recorder.Flip(&m.t.V, 0, 1) {
+		m.lockSlow()
 	}
-	m.t.V.Lock()
 }
 
-func (m *Mutex) lockRecorded() {
+func (m *Mutex) lockSlow() {
+	if !recorder.On() {
+		m.t.V.Lock()
+		return
+	}
 	call := m.t.Begin(wire.KindMutex)
 	if !m.t.V.TryLock() {
 		call.Emit(wire.OpRequest)
@@ -41,19 +43,20 @@ func (m *Mutex) TryLock() bool {
 
 // Unlock unlocks m. Any goroutine may do so; if m is not locked, it is a fatal error.
 func (m *Mutex) Unlock() {
-	if recorder.On() {
-		m.recordUnlock()
+	if !recorder.Flip(&m.t.V, 1, 0) {
+		m.unlockSlow()
 	}
-	m.t.V.Unlock()
 }
 
-func (m *Mutex) recordUnlock() {
-	call := m.t.BeginBare(wire.KindMutex)
-	// On a locked mutex this is only a load.
-	if m.t.V.TryLock() {
-		m.t.V.Unlock()
-		call.Misuse(wire.RuleUnlocked)
-		return
+func (m *Mutex) unlockSlow() {
+	if recorder.On() {
+		call := m.t.BeginBare(wire.KindMutex)
+		if m.t.V.TryLock() { // on a locked mutex, only a load
+			m.t.V.Unlock()
+			call.Misuse(wire.RuleUnlocked)
+		} else {
+			call.Emit(wire.OpRelease)
+		}
 	}
-	call.Emit(wire.OpRelease)
+	m.t.V.Unlock()
 }

@@ -2,7 +2,6 @@ package recorder
 
 import (
 	"runtime"
-	"sync"
 	"sync/atomic"
 	"unsafe"
 
@@ -75,30 +74,3 @@ func (t *Tagged[T]) BeginBare(kind uint8) Call {
 	return Call{g, identify(t.slot(), uintptr(unsafe.Pointer(t)), kind), 0}
 }
 
-// HasReaders reports whether rw may be read-locked. It peeks, since a TryLock
-// would disturb other goroutines.
-//
-//go:norace
-func HasReaders(rw *sync.RWMutex) bool {
-	const writerBias = -1 << 30
-	count := *readerCount(rw)
-	return !peekWorks || count != 0 && count != writerBias
-}
-
-//go:norace
-func readerCount(rw *sync.RWMutex) *int32 {
-	return (*int32)(unsafe.Add(unsafe.Pointer(rw), unsafe.Sizeof(*rw)-8))
-}
-
-var peekWorks = tryPeek()
-
-//go:norace
-func tryPeek() bool {
-	Mute()
-	defer Unmute()
-	var rw sync.RWMutex
-	rw.RLock()
-	held := *readerCount(&rw)
-	rw.RUnlock()
-	return held == 1 && *readerCount(&rw) == 0
-}

@@ -4,6 +4,8 @@ package recorder
 
 import "sync/atomic"
 
+const raceEnabled = false
+
 //go:norace
 func cas32(p *uint32, from, to uint32) bool { return atomic.CompareAndSwapUint32(p, from, to) }
 

@@ -7,6 +7,8 @@ import (
 	"sync/atomic"
 )
 
+const raceEnabled = true
+
 // The race detector takes an atomic operation for synchronization, and would
 // then miss races in the program.
 

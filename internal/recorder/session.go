@@ -83,7 +83,7 @@ func Start(store Store) bool {
 	if store.File == NoFile {
 		session.backed = len(store.Mem)
 	}
-	on = true
+	turn(true)
 	session.begin(info)
 	unlock()
 	return true
@@ -126,7 +126,7 @@ func Stop() int {
 	}
 	lock()
 	if on {
-		on = false
+		turn(false)
 		wire.Put64(session.mem[wire.HeadUntil:], now()+1)
 	}
 	unlock()
@@ -151,7 +151,13 @@ func stopEarly(why byte, stamp uint64) {
 		wire.Put64(session.mem[wire.HeadUntil:], max(stamp, 1))
 		session.mem[wire.HeadStopped] = why
 	}
-	on = false
+	turn(false)
+}
+
+//go:norace
+func turn(to bool) {
+	on = to
+	switched()
 }
 
 // refill gives p a new chunk. The caller holds the lock.
@@ -231,16 +237,17 @@ func (r *recording) claim(size int, stamp uint64) []byte {
 	return chunk
 }
 
-var zeros [64 << 10]byte
+var zeros [1 << 20]byte
 
 // extend writes zeros to the file until it is long enough. Unlike truncating
-// it, this finds a full disk now, as an error, and not later as a SIGBUS.
+// it, this finds a full disk now, as an error, and not later as a SIGBUS. Large,
+// aligned writes let the system use large pages, which fault less often.
 //
 //go:norace
 func (r *recording) extend(need int) bool {
-	const evictStep, longestStep = 4 << 20, 512 << 10
-	for target := need + min(need/4, longestStep); r.backed < target; {
-		n := write(r.store.File, unsafe.Pointer(&zeros), int32(len(zeros)))
+	const firstStep, evictStep = 64 << 10, 4 << 20
+	for r.backed < need {
+		n := write(r.store.File, unsafe.Pointer(&zeros), int32(min(max(r.backed, firstStep), len(zeros))))
 		if n <= 0 {
 			break
 		}

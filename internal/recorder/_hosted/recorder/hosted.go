@@ -67,6 +67,9 @@ func relax() { runtime.SyncscopeYield() }
 func occupy(addr uintptr) { runtime.SyncscopeOccupy(addr) }
 
 //go:norace
+func switched() {}
+
+//go:norace
 func forgetGoroutines() {}
 
 //go:norace
