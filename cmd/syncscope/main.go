@@ -6,8 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"runtime"
+	"runtime/debug"
 
 	"github.com/spf13/cobra"
+
+	"github.com/syncscope/syncscope/internal/wire"
 )
 
 // The exit statuses besides 0.
@@ -36,11 +40,14 @@ func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "syncscope",
 		Short:         "Find deadlocks, lost notifications and starvation in Go programs",
+		Example: `  syncscope test ./...                 find blocking bugs in unmodified code
+  syncscope view TRACE --finding ID    see one on a timeline
+  syncscope explain lock-order         learn what a kind of finding means`,
+		Version:       version(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
 	root.AddCommand(
-		// One a line.
 		testCommand(),
 		runCommand(),
 		buildCommand(),
@@ -53,4 +60,12 @@ func rootCommand() *cobra.Command {
 		viewCommand(),
 	)
 	return root
+}
+
+func version() string {
+	module := "(unknown)"
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+		module = info.Main.Version
+	}
+	return fmt.Sprintf("%s, trace format %d, built with %s", module, wire.Version, runtime.Version())
 }

@@ -1,7 +1,7 @@
 // Quickstart is the dining philosophers on plain sync.Mutex forks. They arrive far
 // apart, so it runs to its end, but it could deadlock if they came together:
 //
-//	syncscope run ./examples/quickstart
+//	syncscope run --confirm ./examples/quickstart
 package main
 
 import (
