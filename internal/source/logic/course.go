@@ -33,8 +33,6 @@ func (w *waitReading) lookAhead() {
 	}
 	if !k.released && !contains(w.calls[w.locker].body, callOf(unlocking)) {
 		w.Passive = false // it returns with the lock, to do who knows what
-	} else if !w.holding {
-		w.Passive = len(w.Then) == 0
 	}
 }
 
@@ -167,6 +165,10 @@ func (k *course) repeat(i int, c call, loop ast.Node) {
 	if head, ok := loop.(*ast.ForStmt); ok && head.Cond != nil {
 		k.Then.collect(c.scope, head.Cond, 0)
 		k.Passive = k.Passive && len(k.Then) == 0
+	}
+	// A loop that leaves the locking to what it calls ends without the lock.
+	if !k.holding && !contains(loop, callOf(locking)) && !contains(loop, callOf(unlocking)) {
+		k.locked, k.released = false, true
 	}
 }
 

@@ -112,6 +112,10 @@ func TestWait(t *testing.T) {
 			source: "func (q *Q) f() {\nq.mu.Lock() // L\nif q.held { q.mu.Unlock()\n<-q.ch // W\nq.mu.Lock() }\nq.held = true\nq.mu.Unlock() }",
 			want:   "Checked Trusts Consumes", op: trace.OpRecv,
 		},
+		"polling for a drain": {
+			source: "func (q *Q) size() int {\nq.mu.Lock() // L\ndefer q.mu.Unlock()\nreturn q.n }\nfunc (q *Q) f() {\nfor q.size() > 0 { // L\ntime.Sleep(1) // W\n}\nq.n++ }",
+			want:   "Checked Loops Passive", op: trace.OpSleep,
+		},
 		"polling": {
 			source: "func (q *Q) try(n int) bool {\nq.mu.Lock() // L\ndefer q.mu.Unlock()\nif q.free < n { return false }\nq.free -= n\nreturn true }\n" +
 				"func (q *Q) f(n int) {\nfor !q.try(n) { // L\ntime.Sleep(1) // W\n} }",
