@@ -3,6 +3,7 @@ package detect
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/syncscope/syncscope/internal/replay"
 	"github.com/syncscope/syncscope/internal/source/logic"
@@ -14,6 +15,11 @@ type rivalry struct {
 	service
 	// cycled says that such a rival has also been seen to give it back.
 	cycled bool
+	// undo is the service as it was before the section that began at event latest.
+	undo struct {
+		busy, at time.Duration
+	}
+	latest int64
 }
 
 // hunger is what a stay has seen of its station's rivalry.
@@ -49,16 +55,20 @@ func (s *signals) compete(m *monitor, a *actor, d *door, entered replay.Mark) {
 			st.cycled = st.cycled || a != nil && d.hinders&(1<<i) == 0 && slices.ContainsFunc(st.recent[:], func(r replay.Mark) bool { return r.G == entered.G })
 		}
 		if d.hinders&(1<<i) != 0 {
+			st.undo.busy, st.undo.at, st.latest = st.busy, st.at, entered.Index
 			st.serve(entered, s.limits)
 		}
 	}
 }
 
 // retract takes back the service counted for a section whose goroutine then waits.
-func (m *monitor) retract(d *door) {
-	for i, st := range m.stations[:min(d.rated, len(m.stations))] {
-		if st.staying > 0 && d.hinders&(1<<i) != 0 {
-			st.served--
+func (m *monitor) retract(v *visit) {
+	for i, st := range m.stations {
+		if st.staying == 0 || v.door.hinders&(1<<i) == 0 {
+			continue
+		}
+		if st.served--; st.latest == v.entered.Index {
+			st.busy, st.at = st.undo.busy, st.undo.at
 		}
 	}
 }

@@ -102,6 +102,15 @@ func TestStarvation(t *testing.T) {
 				s.through(s.z, "unread")
 			})
 		}, starved + "writeInRoom read"},
+		"sleeping and looking again": {func(s *scene) {
+			s.rounds(often, 0, func() {
+				s.through(s.x, "pollForItem")
+				s.in(s.x, "pollForItem", "Sleep").Emit(trace.Event{Op: trace.OpSleep, Arg: int64(pause)})
+				s.through(s.y, "put")
+				s.through(s.y, "get")
+				s.Advance(pause)
+			})
+		}, starved + "pollForItem get"},
 		"woken and sent back": {func(s *scene) { robbed(s, s.test) }, starved + "get" + sentBack},
 		"an idle worker": {func(s *scene) {
 			inPool(s)

@@ -227,6 +227,19 @@ func (b *box) poll() {
 	}
 }
 
+func (b *box) pollForItem() {
+	for {
+		b.mu.Lock()
+		if len(b.items) > 0 {
+			b.items = b.items[1:]
+			b.mu.Unlock()
+			return
+		}
+		b.mu.Unlock()
+		time.Sleep(time.Millisecond)
+	}
+}
+
 func (b *box) tidy(tick <-chan time.Time) {
 	for range tick {
 		if b.mu.TryLock() {

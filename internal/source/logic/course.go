@@ -105,7 +105,10 @@ func (k *course) take(c call, statement ast.Stmt) {
 	}
 	if len(k.Then) == 0 && len(writes) == 0 && contains(statement, is[*ast.ReturnStmt]) && !contains(statement, callOf(notifying)) && !k.skipped(statement) {
 		reason := newPredicate()
-		reason.anyOf(c.scope, statement, 0)
+		reason.outside = contains(statement, is[*ast.SelectStmt])
+		for _, e := range conditionsOf(statement) {
+			reason.add(c.scope, e, true, 0)
+		}
 		k.Escapes = k.Escapes || reason.outside || reason.own && len(reason.needs) > 0
 	}
 	if len(writes) > 0 || contains(statement, is[*ast.CallExpr]) && (k.looped || c.loop() == nil) {

@@ -85,7 +85,7 @@ func TestWait(t *testing.T) {
 		"a list":            {source: lock + "if q.list.Len() == 0 {" + wait + "}\nq.list.Remove(q.list.Front()) }", want: "Checked Trusts Consumes"},
 		"a key":             {source: lock + "for q.taken[key] {" + wait + "}\nq.taken[key] = true }", want: "Checked Loops Tight Own Keyed Consumes"},
 		"a context":         {source: lock + "for q.n == 0 { if ctx.Err() != nil { return }" + wait + "}\nq.n-- }", want: "Checked Loops Tight Outside Consumes"},
-		"giving up":         {source: lock + "for q.n == 0 {" + wait + "if ctx.Err() != nil { return } }\nq.n-- }", want: "Checked Loops Tight Escapes Consumes"},
+		"giving up":         {source: lock + "for q.n == 0 {" + wait + "if err := ctx.Err(); err != nil { return } }\nq.n-- }", want: "Checked Loops Tight Escapes Consumes"},
 		"a loop that may unlock": {
 			source: lock + "for q.n == 0 { if q.dirty { q.mu.Unlock(); flush(); q.mu.Lock() }" + wait + "} }", want: "Checked Loops Passive",
 		},
