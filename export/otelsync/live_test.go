@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -15,8 +17,10 @@ import (
 	sdktest "go.opentelemetry.io/otel/sdk/trace/tracetest"
 
 	"github.com/syncscope/syncscope/export/otelsync"
+	"github.com/syncscope/syncscope/internal/recorder"
 	"github.com/syncscope/syncscope/internal/waithook"
 	"github.com/syncscope/syncscope/synch"
+	"github.com/syncscope/syncscope/trace"
 )
 
 type service struct {
@@ -176,4 +180,36 @@ func TestOneAtATime(t *testing.T) {
 	if _, err := otelsync.Start(nil, nil); !errors.Is(err, otelsync.ErrStarted) {
 		t.Error(err)
 	}
+}
+
+// The command's export_instrumented script runs this under syncscope test.
+func TestDoesNotTraceItself(t *testing.T) {
+	if !recorder.Hosted() {
+		t.Skip("only an instrumented build could")
+	}
+	memory := sdktest.NewInMemoryExporter()
+	s := serve(t, memory, otelsync.WithMinDuration(0), otelsync.WithInterval(time.Millisecond))
+	ctx, _ := s.tracers.Tracer("test").Start(t.Context(), "request")
+	var plain sync.Mutex
+	for range 100 {
+		plain.Lock()
+		waithook.Begin().End(ctx, "synch.Semaphore", "pool", nil)
+		plain.Unlock()
+		runtime.Gosched()
+	}
+	if totals := s.finish(t); len(totals) != 1 || totals["syncscope.hold.duration plain"].count != 100 {
+		t.Errorf("%+v, want only the holds on plain", totals)
+	}
+	snapshot, err := trace.Snapshot()
+	if err != nil {
+		t.Fatal(err)
+	}
+	_ = snapshot.Each(func(e *trace.Event) bool {
+		for f := range e.Stack.Frames() {
+			if name := f.ShortFunction(); strings.HasPrefix(name, "otelsync.") || strings.HasPrefix(name, "monitor.") {
+				t.Fatalf("%v was recorded in %s", e, name)
+			}
+		}
+		return true
+	})
 }

@@ -113,5 +113,14 @@ func (m *meters) series(l label) []metric.RecordOption {
 // library's insides, and of OpenTelemetry's, whose work is partly this exporter's.
 func measured(stack *trace.Stack) bool {
 	at := spans.Shown(stack)
-	return at != nil && at.Origin == trace.OriginUser && !strings.HasPrefix(at.Function, "go.opentelemetry.io/")
+	if at == nil || at.Origin != trace.OriginUser {
+		return false
+	}
+	for f := range at.Frames() {
+		// Middleware that wraps the program's own code lives under contrib.
+		if strings.HasPrefix(f.Function, "go.opentelemetry.io/otel") {
+			return false
+		}
+	}
+	return true
 }
