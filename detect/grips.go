@@ -74,6 +74,8 @@ type heldToken struct {
 	grip
 	// pending are edges that count only if the token is given back.
 	pending []pendingEdge
+	// age counts the goroutine's wants since it took the token.
+	age int
 }
 
 func gripperOf(g *replay.Goroutine) *gripper {
@@ -83,6 +85,18 @@ func gripperOf(g *replay.Goroutine) *gripper {
 		g.Notes = notes
 	}
 	return notes
+}
+
+// holdsAny reports whether g holds a lock, or a token that is known to be one.
+func holdsAny(g *replay.Goroutine) bool {
+	if notes, ok := g.Notes.(*gripper); ok {
+		for i := range notes.tokens {
+			if notes.tokens[i].res.valid() {
+				return true
+			}
+		}
+	}
+	return len(g.Held) > 0
 }
 
 // A want is an attempt to take a resource that could block.
@@ -99,7 +113,7 @@ type gripTracker struct {
 	// onWant is called for each want of a goroutine that holds something, and
 	// onReturn as a goroutine gives back its last token of a resource.
 	onWant   func(step *replay.Step, w want, held []grip)
-	onReturn func(g *gripper, t *heldToken)
+	onReturn func(*heldToken)
 	held     []grip
 }
 
@@ -114,6 +128,7 @@ const (
 	innerGrips     = 28
 	unprovedTokens = 4
 	provedTokens   = 16
+	maxTokenAge    = 1000 // at which one that was never given back is taken for a message
 )
 
 func (t *gripTracker) step(step *replay.Step) {
@@ -145,7 +160,9 @@ func (t *gripTracker) lock(step *replay.Step) {
 		r.exclusive = true
 		r.written = r.written || r.Kind == trace.KindRWMutex && !step.Flags.Has(trace.Try) && r.Traits&trace.ReadersFirst == 0
 	}
-	t.want(step, w)
+	if len(g.tokens) > 0 || len(step.Goroutine.Held) > 1 || len(step.Goroutine.Held) == 1 && step.Op != trace.OpAcquire {
+		t.want(step, w)
+	}
 }
 
 func (t *gripTracker) want(step *replay.Step, w want) {
@@ -172,8 +189,12 @@ func (t *gripTracker) grips(step *replay.Step) []grip {
 		t.held = append(t.held, grip{resourceOf(locks[i].Object), locks[i].Since, 1})
 	}
 	if g, ok := step.Goroutine.Notes.(*gripper); ok {
-		for i := range g.tokens {
-			if token := &g.tokens[i]; !token.res.refuted {
+		for i := 0; i < len(g.tokens); i++ {
+			token := &g.tokens[i]
+			if token.age++; token.res.refuted || !token.res.proved && token.age > maxTokenAge {
+				g.tokens = slices.Delete(g.tokens, i, i+1)
+				i--
+			} else {
 				t.held = append(t.held, token.grip)
 			}
 		}
@@ -235,7 +256,7 @@ func (t *gripTracker) give(step *replay.Step, r *resource, weight int64) {
 	r.proved = true
 	if token.weight -= weight; token.weight <= 0 {
 		if t.onReturn != nil {
-			t.onReturn(g, token)
+			t.onReturn(token)
 		}
 		g.tokens = slices.DeleteFunc(g.tokens, func(t heldToken) bool { return t.res == r })
 	}

@@ -127,7 +127,7 @@ func (a leaks) tell(head *party, behind []*party) {
 func (p *party) leakID() string {
 	cause := ""
 	if hold := p.needsHold(); hold.Valid() {
-		cause = functionOfFrame(hold.Stack.Site())
+		return findingID(Leak, "behind "+functionOfFrame(hold.Stack.Site())) // whoever it stops
 	} else if !forUser(p.at.Stack) {
 		cause = functionOfFrame(p.Created.Site())
 	} else if !p.Testing {

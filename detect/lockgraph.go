@@ -87,12 +87,20 @@ type edgeKey struct {
 
 // A pendingEdge waits for a token to prove itself a lock.
 type pendingEdge struct {
-	from, to *resource
-	pair     stackPair
-	g        trace.GoID
+	to   *resource
+	pair stackPair
 }
 
 const maxPendingEdges = 16
+
+func (t *heldToken) awaits(r *resource) bool {
+	for i := range t.pending {
+		if t.pending[i].to == r {
+			return true
+		}
+	}
+	return false
+}
 
 // A vertex is a resource's part of the lock graph.
 type vertex struct {
@@ -127,12 +135,17 @@ func newLockGraph() *lockGraph {
 }
 
 func (lg *lockGraph) want(step *replay.Step, w want, held []grip) {
+	// Any cycle through a second RLock has the one through the first inside it.
+	again := step.Flags.Has(trace.Read) && slices.ContainsFunc(held, func(h grip) bool { return h.res == w.res && h.read() })
 	for i := range held {
 		h := &held[i]
 		switch {
+		case again && h.res != w.res:
 		case h.res.Object == w.res.Object && !reenters(h, step, w):
-		case h.res.token && !h.res.proved || w.res.token && !w.res.proved:
-			lg.postpone(step, pendingEdge{h.res, w.res, stackPairOf(step, w, h), step.G})
+		case h.res.token && !h.res.proved:
+			if token := gripperOf(step.Goroutine).token(h.res); len(token.pending) < maxPendingEdges && !token.awaits(w.res) {
+				token.pending = append(token.pending, pendingEdge{w.res, stackPairOf(step, w, h)})
+			}
 		default:
 			if n := lg.add(h.res, w.res, stackPairOf(step, w, h), step.G); n != nil && n.example == nil {
 				n.example = exampleOf(step, h, held)
@@ -147,20 +160,10 @@ func reenters(h *grip, step *replay.Step, w want) bool {
 	return h.res == w.res && (h.read() && step.Flags.Has(trace.Read) || h.res.token && h.res.size > 1)
 }
 
-// postpone keeps an edge with the token that it depends on. A token that is only
-// being taken has no record yet, so its edge goes into the graph at once.
-func (lg *lockGraph) postpone(step *replay.Step, e pendingEdge) {
-	if e.from.proved || !e.from.token {
-		lg.add(e.from, e.to, e.pair, e.g)
-	} else if token := gripperOf(step.Goroutine).token(e.from); len(token.pending) < maxPendingEdges && !slices.Contains(token.pending, e) {
-		token.pending = append(token.pending, e)
-	}
-}
-
-func (lg *lockGraph) returned(_ *gripper, token *heldToken) {
+func (lg *lockGraph) returned(token *heldToken) {
 	for _, e := range token.pending {
 		if !e.to.freed && !e.to.refuted {
-			lg.add(e.from, e.to, e.pair, e.g)
+			lg.add(token.res, e.to, e.pair, token.since.G.ID)
 		}
 	}
 }

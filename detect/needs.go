@@ -60,10 +60,13 @@ func (h *history) linkToHelpers(p *party, a awaited) {
 		return
 	}
 	side := sideOf(a.send)
-	if d.helpers[side] == nil {
-		d.helpers[side] = h.helpers(d, a)
+	helpers := d.helpers[side]
+	if helpers == nil {
+		if helpers = h.helpers(d, a); a.object.Waiters.Len() > 1 {
+			d.helpers[side] = helpers
+		}
 	}
-	for _, n := range d.helpers[side] {
+	for _, n := range helpers {
 		// Those in the same wait cannot end it, except by giving back what they hold.
 		if n.hold.Valid() || n.on != p && !slices.Contains(n.on.awaits, a) {
 			p.needs = append(p.needs, n)
@@ -134,19 +137,20 @@ func (h *history) helpers(d *dealings, a awaited) []need {
 	return helpers
 }
 
+// maxHanded bounds the goroutines that an object is guessed to have been handed to.
+const maxHanded = 4
+
 // handedTo returns the goroutine that made an object and those that it has
 // started since. If it is gone, it has most likely abandoned them, and they are
 // not taken to be waiting for one another.
 func (h *history) handedTo(d *dealings, o *replay.Object) []trace.GoID {
-	if !d.made.Valid() || h.byID[d.made.G.ID] == nil {
+	// A condition is declared by its first waiter, not by its maker.
+	if !d.made.Valid() || h.byID[d.made.G.ID] == nil || o.Kind == trace.KindCond {
 		return nil
 	}
 	ids, family := []trace.GoID{d.made.G.ID}, h.family[d.made.G.ID]
-	if o.Kind == trace.KindCond {
-		return ids[:0] // it is declared by its first waiter
-	}
 	first, _ := slices.BinarySearchFunc(family, d.made.Index, func(c descendant, made int64) int { return cmp.Compare(c.at, made) })
-	for _, c := range family[first:min(len(family), first+2*maxNeeds)] {
+	for _, c := range family[first:min(len(family), first+maxHanded)] {
 		ids = append(ids, c.ID)
 	}
 	return ids

@@ -125,9 +125,11 @@ func isTestDeadline(set *trace.Stack) bool {
 }
 
 func (s *standstill) admit(g *replay.Goroutine, info *trace.Info) {
-	then := *g // the replay may go on
-	then.Held = slices.Clone(g.Held)
-	p := &party{Goroutine: &then, number: int32(len(s.parties))}
+	p := &party{Goroutine: g, number: int32(len(s.parties))}
+	if s.counted && !s.over && !s.hung {
+		then := *g // the replay will go on
+		p.Goroutine = &then
+	}
 	p.at = replay.Mark{Index: s.index, Time: s.now, G: g, Stack: g.Stack, Op: trace.OpStatus}
 	if w := g.Wait; w != nil {
 		p.at, p.recorded = w.Since, true

@@ -35,6 +35,9 @@ func (a *waitHolding) ops() []trace.Op {
 }
 
 func (a *waitHolding) step(step *replay.Step) {
+	if step.Target == nil || step.Target.Kind.IsLock() || !holdsAny(step.Goroutine) {
+		return
+	}
 	at, ok := waitOf(step)
 	if !ok {
 		return

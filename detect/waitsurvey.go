@@ -239,15 +239,15 @@ func (s *waitSurvey) step(step *replay.Step) {
 }
 
 func (s *waitSurvey) noteErrand(t *trail, step *replay.Step) {
-	if step.Flags.Has(trace.Try) {
+	if step.Flags.Has(trace.Try) || !s.locks[step.Target.ID] && !byUser(step.Stack) {
 		return
 	}
 	e := errand{res: resourceOf(step.Target), lock: step.Mark}
 	if step.Ended != nil {
 		e.lock = step.Ended.Since
 	}
-	if e.arrival = s.arrivals.count(e.lock); s.locks[e.res.ID] {
-		e.held = slices.Clone(s.tracker.grips(step))
+	if s.locks[e.res.ID] {
+		e.arrival, e.held = s.arrivals.count(e.lock), slices.Clone(s.tracker.grips(step))
 		s.noteComeback(t, e)
 	}
 	s.remember(t, e)

@@ -49,6 +49,7 @@ type witnessSearch struct {
 	parts            map[partKey]*part
 	wanted           map[trace.ObjectID]bool
 	arrivals, writes arrivals
+	functions        map[string]bool // that have a want of a cycle
 	chains           []chain
 	unsettled        int
 }
@@ -61,7 +62,7 @@ type chain struct {
 func (p *pass) findWitnesses(cycles []*lockCycle, all *nestings) error {
 	s := &witnessSearch{
 		nestings: all, flow: newFlow(p.trace, func(a, b uint64) uint64 { return max(a, b) }), unsettled: len(cycles),
-		parts: map[partKey]*part{}, wanted: map[trace.ObjectID]bool{},
+		parts: map[partKey]*part{}, wanted: map[trace.ObjectID]bool{}, functions: map[string]bool{},
 	}
 	s.flow.isLock, s.tracker.onWant = servesAsLock, s.want
 	for _, c := range cycles {
@@ -97,6 +98,7 @@ func (s *witnessSearch) cast(c *lockCycle) {
 	}
 	for _, e := range c.edges {
 		add(partKey{e.from.ID, e.to.ID, e.nest})
+		s.functions[functionOfFrame(operator(e.nest.want))] = true
 	}
 	for i, e := range c.edges {
 		if needsWriter(c.edges, i) {
@@ -106,7 +108,10 @@ func (s *witnessSearch) cast(c *lockCycle) {
 }
 
 func (s *witnessSearch) want(step *replay.Step, w want, held []grip) {
-	arrival := s.arrivals.count(step.Mark)
+	arrival := 0
+	if s.functions[functionOfFrame(operator(step.Stack))] {
+		arrival = s.arrivals.count(step.Mark)
+	}
 	if !s.wanted[w.res.ID] {
 		return
 	}

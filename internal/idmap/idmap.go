@@ -1,50 +1,97 @@
 // Package idmap is a map for the numbers of goroutines and objects, which are
-// looked up for every event and mostly were looked up a moment ago.
+// looked up for every event. They are handed out in order, and mostly they or
+// their neighbours were looked up a moment ago.
 package idmap
 
-import (
-	"iter"
-	"maps"
+import "iter"
+
+const (
+	pageSize  = 16
+	cacheSize = 1024
 )
 
-const cacheSize = 1024
-
-// A Map has a small direct-mapped cache before a Go map. The zero value is empty.
+// A Map keeps consecutive keys in pages, with a direct-mapped cache before a Go
+// map of the pages. The zero value is empty.
 type Map[K ~uint64, V any] struct {
-	cache [cacheSize]struct {
-		key   K
-		value *V
-	}
-	all map[K]*V
+	cache [cacheSize]*page[K, V]
+	pages map[K]*page[K, V]
+	count int
+}
+
+type page[K ~uint64, V any] struct {
+	number K
+	count  int
+	values [pageSize]*V
 }
 
 // Get returns the value for key, or nil.
 func (m *Map[K, V]) Get(key K) *V {
-	slot := &m.cache[key%cacheSize]
-	if slot.key != key || slot.value == nil {
-		slot.key, slot.value = key, m.all[key]
+	if p := m.cache[key/pageSize%cacheSize]; p != nil && p.number == key/pageSize {
+		return p.values[key%pageSize]
 	}
-	return slot.value
+	return m.fetch(key)
 }
 
-// Put sets the value for key.
-func (m *Map[K, V]) Put(key K, value *V) {
-	if m.all == nil {
-		m.all = map[K]*V{}
+func (m *Map[K, V]) fetch(key K) *V {
+	p := m.pages[key/pageSize]
+	if p == nil {
+		return nil
 	}
-	m.all[key] = value
-	slot := &m.cache[key%cacheSize]
-	slot.key, slot.value = key, value
+	m.cache[key/pageSize%cacheSize] = p
+	return p.values[key%pageSize]
+}
+
+// page returns the page that key belongs in, or nil.
+func (m *Map[K, V]) page(key K) *page[K, V] {
+	if p := m.cache[key/pageSize%cacheSize]; p != nil && p.number == key/pageSize {
+		return p
+	}
+	return m.pages[key/pageSize]
+}
+
+// Put sets the value for key. It must not be nil.
+func (m *Map[K, V]) Put(key K, value *V) {
+	p := m.page(key)
+	if p == nil {
+		if m.pages == nil {
+			m.pages = map[K]*page[K, V]{}
+		}
+		p = &page[K, V]{number: key / pageSize}
+		m.pages[p.number] = p
+	}
+	if p.values[key%pageSize] == nil {
+		p.count++
+		m.count++
+	}
+	m.cache[p.number%cacheSize], p.values[key%pageSize] = p, value
 }
 
 // Delete removes key.
 func (m *Map[K, V]) Delete(key K) {
-	delete(m.all, key)
-	m.cache[key%cacheSize].value = nil
+	p := m.page(key)
+	if p == nil || p.values[key%pageSize] == nil {
+		return
+	}
+	p.values[key%pageSize] = nil
+	m.count--
+	if p.count--; p.count == 0 {
+		delete(m.pages, p.number)
+		m.cache[p.number%cacheSize] = nil
+	}
 }
 
 // Len returns the number of keys.
-func (m *Map[K, V]) Len() int { return len(m.all) }
+func (m *Map[K, V]) Len() int { return m.count }
 
 // Values yields the values in no particular order.
-func (m *Map[K, V]) Values() iter.Seq[*V] { return maps.Values(m.all) }
+func (m *Map[K, V]) Values() iter.Seq[*V] {
+	return func(yield func(*V) bool) {
+		for _, p := range m.pages {
+			for i := range p.values {
+				if v := p.values[i]; v != nil && !yield(v) {
+					return
+				}
+			}
+		}
+	}
+}

@@ -33,6 +33,12 @@ func (s *State) begin(step *Step) {
 
 // end finishes the wait, if any, that the step's event answers.
 func (s *State) end(step *Step) {
+	if step.Goroutine.Wait != nil || step.Flags.Has(trace.Async) {
+		s.endWait(step)
+	}
+}
+
+func (s *State) endWait(step *Step) {
 	w := step.Goroutine.Wait
 	if step.Flags.Has(trace.Async) && step.Op != trace.OpEnd {
 		key := request{step.Target, step.Ref}
@@ -114,6 +120,12 @@ func release(step *Step) {
 	}
 	o.Closed = o.Kind == trace.KindOnce
 	if len(o.Holders) == 0 {
+		return
+	}
+	// Mostly the only holder gives up its latest lock.
+	if last := len(g.Held) - 1; len(o.Holders) == 1 && last >= 0 && g.Held[last].Object == o {
+		step.Released, g.Held[last], o.Holders[0] = g.Held[last], Hold{}, nil
+		g.Held, o.Holders = g.Held[:last], o.Holders[:0]
 		return
 	}
 	at := slices.Index(o.Holders, g)

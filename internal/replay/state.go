@@ -101,10 +101,7 @@ func (s *State) Apply(e *trace.Event) *Step {
 	}
 	o := s.object(e.Object)
 	step := &s.step
-	*step = Step{
-		Event: e, Goroutine: g, Target: o, Woken: step.Woken[:0],
-		Mark: Mark{Index: e.Index, Time: e.Time, G: g, Stack: e.Stack, Flags: e.Flags, Op: e.Op},
-	}
+	step.reset(e, g, o)
 	s.Now, s.Counted = e.Time, false
 	if !e.Flags.Has(trace.Async) && e.Op != trace.OpStatus {
 		g.State, g.FakeSleep = 0, e.Op == trace.OpSleep && e.Flags.Has(trace.Fake)
@@ -132,6 +129,19 @@ func (s *State) Apply(e *trace.Event) *Step {
 		}
 	}
 	return step
+}
+
+// reset writes only what changes, which is much faster than making a new Step.
+func (step *Step) reset(e *trace.Event, g *Goroutine, o *Object) {
+	step.Event, step.Goroutine, step.Target = e, g, o
+	m := &step.Mark
+	m.Index, m.Time, m.G, m.Stack, m.Flags, m.Op = e.Index, e.Time, g, e.Stack, e.Flags, e.Op
+	if step.Released.Object != nil {
+		step.Released = Hold{}
+	}
+	if step.Cause.Valid() || step.Child != nil || step.Began != nil || step.Ended != nil || len(step.Woken) > 0 {
+		step.Cause, step.Child, step.Began, step.Ended, step.Woken, step.Handshake = Mark{}, nil, nil, nil, step.Woken[:0], false
+	}
 }
 
 func (s *State) lifecycle(step *Step) {
