@@ -18,10 +18,10 @@ const maxLine = 4 << 20
 
 // A jsonHeader is the first line.
 type jsonHeader struct {
-	Version      int               `json:"synctrace"`
+	Version      jsonInt           `json:"synctrace"`
 	Program      string            `json:"program,omitempty"`
 	Package      string            `json:"package,omitempty"`
-	PID          int               `json:"pid,omitempty"`
+	PID          jsonInt           `json:"pid,omitempty"`
 	GoVersion    string            `json:"go,omitempty"`
 	GOROOT       string            `json:"goroot,omitempty"`
 	Mode         Mode              `json:"mode"`
@@ -68,10 +68,10 @@ type jsonLine struct {
 }
 
 type jsonFrame struct {
-	Function string `json:"function"`
-	File     string `json:"file"`
-	Line     int32  `json:"line"`
-	Origin   string `json:"origin,omitempty"`
+	Function string  `json:"function"`
+	File     string  `json:"file"`
+	Line     jsonInt `json:"line"`
+	Origin   string  `json:"origin,omitempty"`
 }
 
 // A jsonNumber is a whole number of either sign, in any notation: some
@@ -100,6 +100,16 @@ func (n *jsonNumber) UnmarshalJSON(data []byte) error {
 	}
 	*n = jsonNumber{bits: uint64(i), set: true, negative: i < 0}
 	return nil
+}
+
+// A jsonInt is an int that is read as a jsonNumber is.
+type jsonInt int
+
+func (i *jsonInt) UnmarshalJSON(data []byte) error {
+	var n jsonNumber
+	err := n.UnmarshalJSON(data)
+	*i = jsonInt(n.bits)
+	return err
 }
 
 var (

@@ -26,7 +26,7 @@ func parseJSONL(in *input, out *spool) (*Trace, error) {
 		return nil, err
 	}
 	info := Info{
-		Program: head.Program, Package: head.Package, PID: head.PID, GoVersion: head.GoVersion, GOROOT: head.GOROOT,
+		Program: head.Program, Package: head.Package, PID: int(head.PID), GoVersion: head.GoVersion, GOROOT: head.GOROOT,
 		Mode: head.Mode, Start: head.Start, MissingStart: head.MissingStart, MissingEnd: head.MissingEnd,
 		AllAsleep: head.AllAsleep, Notices: head.Notices, Names: head.Names,
 	}
@@ -75,20 +75,18 @@ func readHeader(text *lines) (*jsonHeader, error) {
 		return nil, ErrNotTrace
 	case err != nil:
 		return nil, err
-	case string(text.text) == "{" && text.next() == nil && bytes.HasPrefix(text.text, []byte(`"synctrace"`)):
-		return nil, text.bad(errUnfinished)
 	}
 	var top map[string]json.RawMessage
 	switch err := json.Unmarshal(text.text, &top); {
-	case err != nil && bytes.HasPrefix(text.text, []byte("{")) && bytes.Contains(text.text, []byte("synctrace\":")):
+	case err != nil && len(text.text) > 1 && text.text[0] == '{' && bytes.Contains(text.text, headerKey):
 		// Told below, by line.
-	case top["synctrace"] == nil && top["op"] != nil:
-		return nil, fmt.Errorf(`%w: in JSON Lines, the first line is {"synctrace":%d}`, ErrNotTrace, wire.Version)
+	case top["synctrace"] == nil && (top["op"] != nil || err != nil && headerIsNear(text)):
+		return nil, fmt.Errorf(`%w: in JSON Lines, the first line is {"synctrace":%d}, and each line is one object`, ErrNotTrace, wire.Version)
 	case top["synctrace"] == nil:
 		return nil, ErrNotTrace
 	}
-	if version, err := strconv.ParseUint(string(top["synctrace"]), 10, 64); err == nil && version > wire.Version {
-		return nil, newerVersion(version)
+	if version := new(jsonInt); version.UnmarshalJSON(top["synctrace"]) == nil && *version > wire.Version {
+		return nil, newerVersion(uint64(*version))
 	}
 	head := &jsonHeader{Mode: Instrumented}
 	switch err := decodeLine(text.text, head); {
@@ -100,6 +98,21 @@ func readHeader(text *lines) (*jsonHeader, error) {
 		return nil, text.bad(fmt.Errorf("unknown mode %.40q; choose from %s, %s", head.Mode, Instrumented, DropIn))
 	}
 	return head, nil
+}
+
+var headerKey = []byte(`"synctrace":`)
+
+// headerIsNear spots a trace that was indented, put in an array or given a title.
+func headerIsNear(text *lines) bool {
+	for range 3 {
+		if bytes.Contains(text.text, headerKey) {
+			return true
+		}
+		if text.next() != nil {
+			break
+		}
+	}
+	return false
 }
 
 var errUnfinished = errors.New("the JSON object does not end on this line (with jq, use -c)")
@@ -230,7 +243,7 @@ func (r *jsonReader) stack(l *jsonLine) deepStack {
 		r.fail(`"at" is a file and a line, such as "main.go:12", not %.80q`, l.At)
 		return deepStack{}
 	}
-	l.Frames = []jsonFrame{{Function: l.Function, File: l.At[:colon], Line: int32(line)}}
+	l.Frames = []jsonFrame{{Function: l.Function, File: l.At[:colon], Line: jsonInt(line)}}
 	return r.push(l)
 }
 
@@ -249,8 +262,8 @@ func (r *jsonReader) push(l *jsonLine) deepStack {
 	}
 	for i := len(l.Frames) - 1; i >= 0 && r.err == nil; i-- {
 		f := l.Frames[i]
-		if f.Line < 0 {
-			r.fail(`"line" is negative`)
+		if f.Line < 0 || f.Line > math.MaxInt32 {
+			r.fail(`"line" is out of range`)
 		}
 		s.Stack = r.set.Push(s.Stack, Frame{
 			Function: r.text("function", f.Function, wire.MaxString), File: r.text("file", f.File, wire.MaxString),

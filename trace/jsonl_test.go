@@ -18,7 +18,7 @@ const (
 {"op":"acquire","object":"a🔒","at":"C:/app/main.py:3","function":"first"}
 {"op":"acquire","goroutine":2,"object":"b","flags":["read"],"time_ns":1e6}
 {"op":"acquire","object":"pool","kind":"semaphore","initial":3.0}
-{"stack":5,"frames":[{"function":"main","file":"main.py","line":9}]}
+{"stack":5,"frames":[{"function":"main","file":"main.py","line":9.0}]}
 {"op":"send","object":"jobs","caller":5,"frames":[{"function":"put","file":"queue.py","line":2,"origin":"std"}]}
 {"op":"request","object":"jobs","arg":null}
 {"op":"status","state":"blocked","stack":5}
@@ -109,6 +109,14 @@ func TestBadLinesAreNamed(t *testing.T) {
 		_, err := parse([]byte(before + line + "\n" + `{"op":"end"}`))
 		if !errors.Is(err, ErrDamaged) || !strings.Contains(err.Error(), "line 4: ") || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.60s: got %v, want line 4: %s", line, err, want)
+		}
+	}
+}
+
+func TestReshapedTracesGetAHint(t *testing.T) {
+	for _, text := range []string{"{\n  \"synctrace\": 1\n}", `[{"synctrace":1}]`, "# a title\n" + header, `{"op":"end"}`} {
+		if _, err := parse([]byte(text)); err == nil || !strings.Contains(err.Error(), "the first line is") {
+			t.Errorf("%q: %v", text, err)
 		}
 	}
 }

@@ -20,7 +20,7 @@ const framesPerLine = 64
 func (t *Trace) WriteJSONL(w io.Writer) error {
 	info := &t.Info
 	head, err := json.Marshal(jsonHeader{
-		Version: wire.Version, Program: info.Program, Package: info.Package, PID: info.PID, GoVersion: info.GoVersion,
+		Version: wire.Version, Program: info.Program, Package: info.Package, PID: jsonInt(info.PID), GoVersion: info.GoVersion,
 		GOROOT: info.GOROOT, Mode: info.Mode, Start: info.Start.UTC(), MissingStart: info.MissingStart,
 		MissingEnd: info.MissingEnd, AllAsleep: info.AllAsleep, Notices: info.Notices, Names: info.Names, HasEOF: true,
 	})
@@ -114,7 +114,7 @@ func (j *jsonWriter) stack(s *Stack) writtenStack {
 	var frames []jsonFrame
 	rest := s
 	for ; rest != nil && len(frames) < framesPerLine; rest = rest.Caller {
-		frame := jsonFrame{Function: rest.Function, File: rest.File, Line: int32(max(rest.Line, 0))}
+		frame := jsonFrame{Function: rest.Function, File: rest.File, Line: jsonInt(max(rest.Line, 0))}
 		if rest.Origin != OriginUser {
 			frame.Origin = nameIn(originNames, rest.Origin)
 		}

@@ -68,6 +68,7 @@ func analyze(flags *reportFlags, args []string) error {
 		return exitStatus(statusUnable)
 	}
 	all.Add(report.Report{Findings: orders.Conflicts()})
+	all.Corroborate()
 	flags.policy.Apply(&all)
 	if err := all.WriteText(os.Stdout, flags.style(os.Stdout)); err != nil {
 		return err

@@ -31,6 +31,27 @@ func TestAddKeepsTheStrongestInAnyOrder(t *testing.T) {
 	}
 }
 
+func TestCorroborate(t *testing.T) {
+	prediction, itsDeadlock, another := inversion(), inversion(), inversion()
+	prediction.Evidence = detect.Predicted
+	itsDeadlock.ID, itsDeadlock.Kind, itsDeadlock.Evidence = "its", detect.Deadlock, detect.Observed
+	another.ID, another.Kind, another.Evidence = "another", detect.Deadlock, detect.Observed
+	another.Sites[3].Line++
+	for want, findings := range map[string][]detect.Finding{
+		"another observed;3f9a1c07 confirmed;": {itsDeadlock, another, prediction},
+		"another observed;3f9a1c07 predicted;": {another, prediction},
+	} {
+		r, got := Report{Findings: findings}, ""
+		r.Corroborate()
+		for _, f := range r.Findings {
+			got += f.ID + " " + string(f.Evidence) + ";"
+		}
+		if got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+}
+
 func viaJSON[T any](t *testing.T, v T) (back T) {
 	data, err := json.Marshal(v)
 	if err == nil {

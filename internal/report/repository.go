@@ -47,7 +47,7 @@ func (r *repository) path(file string) (string, bool) {
 }
 
 // anchor picks the one line to pin f on: in the repository if it can, and
-// where a goroutine waits rather than where it took a lock earlier.
+// where a goroutine waits rather than at an earlier step.
 func (r *repository) anchor(f detect.Finding) (best detect.Frame) {
 	bestScore := 0
 	for _, s := range f.Sites {
@@ -56,7 +56,7 @@ func (r *repository) anchor(f detect.Finding) (best detect.Frame) {
 			if _, inside := r.path(frame.File); inside {
 				score += 2
 			}
-			if s.Role != "holds" {
+			if blocks(s) {
 				score++
 			}
 			if frame.File != "" && !frame.Std && score > bestScore {
