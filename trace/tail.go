@@ -2,6 +2,7 @@ package trace
 
 import (
 	"bytes"
+	"errors"
 	"io"
 	"math"
 	"time"
@@ -54,7 +55,7 @@ func (t *Tail) Poll(gap func(), visit func(*Event)) error {
 	m.objects, m.now = t.recent, t.now
 	defer func() { t.recent, t.now = m.objects, m.now }()
 	for e := new(Event); ; t.count++ {
-		if err := m.next(e); err == io.EOF {
+		if err := m.next(e); errors.Is(err, io.EOF) {
 			return nil
 		} else if err != nil {
 			return err

@@ -91,8 +91,8 @@ func TestSlowWaitIsAChildAndTimesAreHistograms(t *testing.T) {
 	for range 100 {
 		st.mu.Lock()
 		st.index.Lock()
-		st.index.Unlock()
 		st.mu.Unlock()
+		st.index.Unlock()
 	}
 	began := time.Now()
 	ctx, request := s.tracers.Tracer("test").Start(t.Context(), "request")

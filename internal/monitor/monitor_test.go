@@ -253,7 +253,7 @@ func TestSaysWhenRecordingStops(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer full.Stop()
+	defer func() { _ = full.Stop() }()
 	p := newProbe(t, 0)
 	for recorder.Active() {
 		churn(1000)

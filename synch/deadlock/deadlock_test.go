@@ -208,7 +208,7 @@ func TestLocksAreRecordedLikeSynchs(t *testing.T) {
 	if err != nil {
 		t.Skip(err)
 	}
-	defer recording.Stop()
+	defer func() { _ = recording.Stop() }()
 	var a, b deadlock.Mutex
 	nest(&a, &b)
 	nest(&b, &a)

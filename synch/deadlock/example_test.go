@@ -20,14 +20,16 @@ func Example() {
 	}
 
 	var accounts, audit deadlock.Mutex
-	accounts.Lock()
-	audit.Lock()
-	audit.Unlock()
-	accounts.Unlock()
+	func() {
+		accounts.Lock()
+		defer accounts.Unlock()
+		audit.Lock()
+		defer audit.Unlock()
+	}()
 
 	audit.Lock()
+	defer audit.Unlock()
 	accounts.Lock() // the other order
-	accounts.Unlock()
-	audit.Unlock()
+	defer accounts.Unlock()
 	// Output: POTENTIAL DEADLOCK: Inconsistent locking
 }
