@@ -132,7 +132,7 @@ func (s *signals) droppedWakeUp(channel *replay.Object, lost attempt, wait repla
 		role, why, fix = "sends on", "before it emptied the channel", "empty the channel before looking for work, not after"
 	}
 	f := s.lost(dropped, Observed, wait, inTraceOrder(
-		move{"changes the state under", lost.entered, lost.lock}, move{role, lost.Mark, channel}, move{"is left waiting on", wait, channel})...)
+		move{"changes the state under", lost.entered, lost.lock}, move{role, lost.Mark, channel}, move{leftWaiting, wait, channel})...)
 	f.Message = fmt.Sprintf("a wake-up on %s was dropped, and left %s asleep", s.nameOf(channel, lost.Stack), whoAt(wait.Stack))
 	f.Detail, f.Fix = "The send does not block, and came after the receiver had last looked for work but "+why+".", fix
 	return f
@@ -194,7 +194,7 @@ func (s *signals) predictDropped(u *subject) {
 	solid := offer.Empty && guarded && !o.timed && u.object.Capacity == 0
 	s.guesses.add(guess{weak: !solid, word: func() Finding {
 		f := s.lost(dropped, Predicted, o.receiver,
-			move{"changes the state under", o.last.entered, o.last.lock}, move{"drops a send on", o.last.Mark, u.object}, move{"is left waiting on", o.receiver, u.object})
+			move{"changes the state under", o.last.entered, o.last.lock}, move{"drops a send on", o.last.Mark, u.object}, move{leftWaiting, o.receiver, u.object})
 		f.Message = fmt.Sprintf("a wake-up on %s is dropped if %s is not yet receiving", s.nameOf(u.object, o.last.Stack), whoAt(o.receiver.Stack))
 		f.Detail = "The send does not block. If it comes after the receiver has looked for work and before it receives, nothing wakes the receiver."
 		f.Fix = droppedFix(u.object)
@@ -223,7 +223,7 @@ func (s *signals) predictLateFetch(m *monitor) {
 		}
 		s.guesses.add(guess{weak: true, word: func() Finding {
 			f := s.lost(separate, Predicted, t.wait,
-				move{"closes", t.woken, on}, move{"fetches the channel under", t.entered, m.lock}, move{"is left waiting on", t.wait, on})
+				move{"closes", t.woken, on}, move{"fetches the channel under", t.entered, m.lock}, move{leftWaiting, t.wait, on})
 			f.Message = fmt.Sprintf("%s tests its state, and only then fetches the channel to wait on", whoAt(t.wait.Stack))
 			f.Detail = "The state can change between the two. The goroutine then waits on the next channel for something that has already happened."
 			f.Fix = "fetch the channel before the test, or in the same critical section"

@@ -30,10 +30,17 @@ var lostFixes = map[form]string{
 	overdrawn:    "test before taking, and take only after the wait; or use a synch.Semaphore",
 }
 
-// lost starts a lost notification. Its ID is the waiter's alone, since one bug
-// shows in different forms under different schedules.
+// leftWaiting is the role of the goroutine that a lost notification leaves asleep.
+const leftWaiting = "is left waiting on"
+
+// lost starts a lost notification. Its ID leaves out the notifier, since which
+// one is missed depends on the schedule.
 func (s *signals) lost(how form, evidence Evidence, wait replay.Mark, moves ...move) Finding {
-	f := s.draft(LostNotification, evidence, findingID(LostNotification, siteFunction(wait.Stack)), moves...)
+	family := how
+	if how == separate {
+		family = tooEarly // only the source tells them apart
+	}
+	f := s.draft(LostNotification, evidence, findingID(LostNotification, string(family), siteFunction(wait.Stack)), moves...)
 	f.Fix = lostFixes[how]
 	if wait.G.Test != "" {
 		f.Test = wait.G.Test
@@ -132,7 +139,7 @@ func (z sleeper) mayYetBeWoken() bool {
 	})
 }
 
-func (z sleeper) sleeps() move { return move{"is left waiting on", z.wait, z.on} }
+func (z sleeper) sleeps() move { return move{leftWaiting, z.wait, z.on} }
 
 func (z sleeper) observed(how form, moves ...move) Finding {
 	return z.lost(how, Observed, z.wait, inTraceOrder(append(moves, z.sleeps())...)...)

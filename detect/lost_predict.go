@@ -29,7 +29,14 @@ func (s *signals) predictLost(c *condition) {
 		}
 		for _, d := range c.monitor.doors {
 			s.predictReset(st, d)
-			s.predictSilence(st, d)
+		}
+		// Setting the very flag that ends the wait is the likelier slip.
+		for _, flag := range []bool{true, false} {
+			for _, d := range c.monitor.doors {
+				if st.shape.EndedBy(d.section) == flag {
+					s.predictSilence(st, d)
+				}
+			}
 		}
 	}
 }
@@ -47,10 +54,10 @@ func (s *signals) predictSlip(c *condition, n *notifier) {
 	if !changes && !shape.Outside && !e.never || !e.wentOn && !changes || !s.guesses.wants(formKey{unlocked, e.wait.Stack, e.woken.Stack}) {
 		return
 	}
-	solid := e.wentOn && !periodic && (changes || e.never && (shape.Outside || !shape.Known))
+	solid := e.wentOn && !periodic && (changes || e.never && !s.trace.Info.MissingStart && (shape.Outside || !shape.Known))
 	s.guesses.add(guess{weak: !solid, word: func() Finding {
 		f := s.lost(unlocked, Predicted, e.wait,
-			move{"tests its state under", e.entered, c.monitor.lock}, move{notifyRole(e.woken), e.woken, c.object}, move{"is left waiting on", e.wait, c.object})
+			move{"tests its state under", e.entered, c.monitor.lock}, move{notifyRole(e.woken), e.woken, c.object}, move{leftWaiting, e.wait, c.object})
 		f.Message = fmt.Sprintf("%s notifies %s without its lock, and can fall between the test and the Wait in %s",
 			whoAt(e.woken.Stack), s.nameOf(c.object, e.wait.Stack), whoAt(e.wait.Stack))
 		f.Detail = "The waiter's state changes, and the notification is made, with no hold of the condition's lock in between. " +
@@ -88,7 +95,7 @@ func (s *signals) predictEarly(st *station) {
 			how = separate
 		}
 		f := s.lost(how, Predicted, t.wait,
-			move{notifyRole(t.woken), t.woken, c.object}, move{"locks", t.entered, st.monitor.lock}, move{"is left waiting on", t.wait, c.object})
+			move{notifyRole(t.woken), t.woken, c.object}, move{"locks", t.entered, st.monitor.lock}, move{leftWaiting, t.wait, c.object})
 		name := s.nameOf(c.object, t.wait.Stack)
 		f.Message = fmt.Sprintf("%s waits on %s with no test, and misses a %s that comes first", whoAt(t.wait.Stack), name, notifyName(t.woken))
 		f.Detail = "A condition forgets a notification that finds no waiter. Nothing makes the notifier wait for this waiter, which does not look at whether it still needs to wait."
@@ -139,7 +146,7 @@ func (s *signals) predictChoice(st *station, n *notifier) {
 	seen := *n
 	s.guesses.add(guess{weak: true, word: func() Finding {
 		f := s.lost(oneOfMany, Predicted, first.wait,
-			move{"waits on", second.wait, c.object}, move{"is left waiting on", first.wait, c.object}, move{"signals", seen.last, c.object})
+			move{"waits on", second.wait, c.object}, move{leftWaiting, first.wait, c.object}, move{"signals", seen.last, c.object})
 		f.Message = fmt.Sprintf("a Signal on %s can leave %s asleep although it could go on", s.nameOf(c.object, first.wait.Stack), whoAt(first.wait.Stack))
 		f.Detail = why
 		if chose {
@@ -191,7 +198,7 @@ func (s *signals) predictReset(st *station, d *door) {
 	reset := d.passed
 	s.guesses.add(guess{unless: [2]replay.Mark{t.retake, reset}, weak: true, word: func() Finding {
 		f := s.lost(takenBack, Predicted, t.wait,
-			move{notifyRole(t.woken), t.woken, st.on}, move{"resets the state under", reset, st.monitor.lock}, move{"is left waiting on", t.wait, st.on})
+			move{notifyRole(t.woken), t.woken, st.on}, move{"resets the state under", reset, st.monitor.lock}, move{leftWaiting, t.wait, st.on})
 		f.Message = fmt.Sprintf("the state that %s waits for on %s can be set, and reset before it runs", whoAt(t.wait.Stack), s.nameOf(st.on, t.wait.Stack))
 		f.Detail = "A woken waiter must retake the lock before it can look. If the state has been reset by then, it goes back to sleep."
 		pause := schedule.Pause{At: pointOf(trace.OpWake, t.wait), Until: pointOf(trace.OpAcquire, reset), For: holdFor(t.woken, reset)}
@@ -214,7 +221,7 @@ func (s *signals) predictSilence(st *station, d *door) {
 	wait, change, last := st.first.wait, d.passed, st.condition.last
 	skip := d.entries - 1
 	s.guesses.add(guess{weak: true, word: func() Finding {
-		f := s.lost(untoldChange, Predicted, wait, move{"is left waiting on", wait, st.on}, move{"changes the state under", change, st.monitor.lock})
+		f := s.lost(untoldChange, Predicted, wait, move{leftWaiting, wait, st.on}, move{"changes the state under", change, st.monitor.lock})
 		f.Message = fmt.Sprintf("%s changes what %s waits for, without notifying %s", whoAt(change.Stack), whoAt(wait.Stack), s.nameOf(st.on, wait.Stack))
 		f.Detail = "A waiter looks at its state only when it is woken. One that is already asleep when the change is made stays asleep."
 		f.plans = []schedule.Plan{planOf(schedule.Pause{At: pointOf(trace.OpAcquire, change), Skip: skip, Times: 1, For: holdFor(change, last) + 20*time.Millisecond})}

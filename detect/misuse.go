@@ -212,10 +212,13 @@ func (s *signals) checkOrphan(hold replay.Hold) {
 		return
 	}
 	forgot := !o.HandedOver && s.source.SkipsUnlock(hold.Since.Stack)
+	if o.Waiters.Len() > 0 && s.mayBeHandedOn(hold) {
+		return
+	}
 	var victim replay.Mark
 	for w := range o.Waiters.All() {
 		g := w.Since.G
-		if s.asleepForGood(g) && !s.explained[g.ID] && (forgot || g.State == trace.StateForever || s.inHang(g)) && !s.mayBeHandedOn(hold) {
+		if s.asleepForGood(g) && !s.explained[g.ID] && (forgot || g.State == trace.StateForever || s.inHang(g)) {
 			s.explained[g.ID] = true
 			if !victim.Valid() {
 				victim = w.Since

@@ -87,6 +87,8 @@ type visit struct {
 	// looked is when it last got the lock, and earlier when it did before that.
 	looked, earlier int64
 	left            int64 // 0 while it lasts
+	// early says that it may have been asked for before the trace began.
+	early bool
 	// told is the latest notification that followed it.
 	told *trace.Stack
 }
@@ -169,7 +171,7 @@ func (s *signals) enter(step *replay.Step, a *actor, u *subject) {
 			s.endStay(a)
 		}
 	}
-	v.entered, v.told, v.door = step.Mark, nil, nil
+	v.entered, v.told, v.door, v.early = step.Mark, nil, nil, s.mayHaveWaited(a)
 	if u.monitor != nil {
 		s.arrive(u.monitor, v)
 	}
@@ -226,7 +228,7 @@ func (s *signals) leave(step *replay.Step, a *actor, u *subject) {
 	}
 	m.passed, v.door.passed = v.entered, v.entered
 	v.door.passes++
-	if m.staying > 0 {
+	if m.staying > 0 && !v.early {
 		s.compete(m, a, v.door, v.entered)
 	}
 }

@@ -90,7 +90,9 @@ func (s *signals) granted(step *replay.Step, a *actor, u *subject) {
 	if own == nil && a.returning && o.Kind.IsLock() {
 		return
 	}
-	l.serve(step.Mark, s.limits)
+	if own != nil || !s.mayHaveWaited(a) {
+		l.serve(step.Mark, s.limits)
+	}
 	first := o.Waiters.First()
 	switch {
 	case first == nil, o.Kind == trace.KindChan, o.Kind == trace.KindOnce:
@@ -102,6 +104,11 @@ func (s *signals) granted(step *replay.Step, a *actor, u *subject) {
 			s.overtook(o, first.Since, step.Mark)
 		}
 	}
+}
+
+// mayHaveWaited reports whether a's request may be from before the trace began.
+func (s *signals) mayHaveWaited(a *actor) bool {
+	return s.trace.Info.MissingStart && !a.known && !a.birth.Valid()
 }
 
 // checkTurn holds an object to the order that it promises.

@@ -47,6 +47,9 @@ type actor struct {
 	heldAt replay.Mark
 	// returning says that it will retake a lock with no new request.
 	returning bool
+	// known says that it has acquired something. Until then, in a trace without
+	// its start, it may have been waiting all along.
+	known bool
 
 	stay   *stay
 	ticket ticket
@@ -205,6 +208,7 @@ func (s *signals) stepObject(step *replay.Step, a *actor, u *subject) {
 		} else if step.Target.Kind != trace.KindOnce && step.Target.Kind.IsLock() {
 			s.enter(step, a, u)
 		}
+		a.known = true
 	case trace.OpRelease:
 		if step.Target.Kind == trace.KindSemaphore {
 			s.checkPermits(step)

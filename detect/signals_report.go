@@ -101,17 +101,20 @@ func (s *signals) reportGuesses() error {
 	if err != nil {
 		return err
 	}
-	known := map[string]bool{}
+	// A waiter that was seen to be left asleep needs no prediction that it could be.
+	known, asleep := map[string]bool{}, map[sourceLine]bool{}
 	for _, f := range s.result.Findings {
-		known[f.ID] = true
+		known[f.ID], asleep[sleeperOf(f)] = true, true
 	}
+	delete(asleep, sourceLine{})
 	for _, weak := range []bool{false, true} {
 		for i, g := range s.guesses.list {
 			if g.weak != weak || ordered[2*i] || g.given[0].Valid() && !ordered[2*i+1] {
 				continue
 			}
 			f := g.word()
-			if known[f.ID] {
+			if known[f.ID] || asleep[sleeperOf(f)] {
+				s.addPlans(f)
 				continue
 			}
 			known[f.ID] = true
@@ -123,6 +126,27 @@ func (s *signals) reportGuesses() error {
 		}
 	}
 	return nil
+}
+
+func sleeperOf(f Finding) sourceLine {
+	if at := slices.IndexFunc(f.Sites, func(s Site) bool { return s.Role == leftWaiting }); at >= 0 {
+		return sourceLine{f.Sites[at].File, f.Sites[at].Line}
+	}
+	return sourceLine{}
+}
+
+const maxSignalPlans = 4
+
+// addPlans gives a suspicion the best plan of another way to bring it about.
+func (s *signals) addPlans(other Finding) {
+	at := slices.IndexFunc(s.result.Suspicions, func(f Finding) bool { return f.ID == other.ID })
+	if at < 0 || len(other.plans) == 0 {
+		return
+	}
+	f, best := &s.result.Suspicions[at], other.plans[0]
+	if !slices.ContainsFunc(f.plans, func(p schedule.Plan) bool { return sameLine(p.Pauses[0].At.Stack, best.Pauses[0].At.Stack) }) {
+		f.plans = append(f.plans[:min(len(f.plans), maxSignalPlans-1)], best)
+	}
 }
 
 func (s *signals) subjectsInOrder() []*subject {

@@ -85,6 +85,16 @@ func TestStarvation(t *testing.T) {
 				g.Lock(o).Unlock(o)
 			}
 		}, ""},
+		"a queue from before the recording": {func(s *scene) {
+			s.Info.MissingStart = true
+			o := s.Declare(trace.Object{Kind: trace.KindMutex, Type: weak})
+			s.x.Block(o)
+			for i := range trace.GoID(often) {
+				s.Advance(pause)
+				s.Emit(trace.Event{G: 100 + i, Op: trace.OpAcquire, Object: o})
+				s.Emit(trace.Event{G: 100 + i, Op: trace.OpRelease, Object: o})
+			}
+		}, ""},
 		"held by steering": {func(s *scene) {
 			s.z.Do(trace.OpSteer, nil)
 			passedBy(weak, often, pause)(s)
