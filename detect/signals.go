@@ -51,9 +51,10 @@ type actor struct {
 	// its start, it may have been waiting all along.
 	known bool
 
-	stay   *stay
-	ticket ticket
-	streak *streak
+	// stay is nil or room, which each new stay reuses.
+	stay, room *stay
+	ticket     ticket
+	streak     *streak
 	// drained is a channel that it has just emptied without blocking.
 	drained *subject
 }

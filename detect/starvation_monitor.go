@@ -101,9 +101,12 @@ func (s *signals) tallyHunger(st *stay) {
 
 	sure := st.sure
 	sure.served = min(sure.served, st.all.freed) - int64(st.ahead)
+	if !s.limits.passedBy(sure) {
+		return
+	}
 	shape := st.shape
 	idle := shape.WantsSupply() && !shape.Own && (shape.Serves || shape.Repeated && !st.cycled)
-	if !s.limits.passedBy(sure) || idle || shape.Keyed || st.condition != nil && st.condition.ranked {
+	if idle || shape.Keyed || st.condition != nil && st.condition.ranked {
 		return
 	}
 	f := famine{

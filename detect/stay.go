@@ -183,7 +183,11 @@ func (s *signals) wentOn(st *stay, v *visit) {
 func (s *signals) beginStay(a *actor, at *station, wait replay.Mark) *stay {
 	s.endStay(a)
 	m := at.monitor
-	a.stay = &stay{station: at, began: wait, hunger: hunger{base: at.tally, ahead: m.staying + m.lock.Waiters.Len()}}
+	if a.room == nil {
+		a.room = new(stay)
+	}
+	a.stay = a.room
+	*a.stay = stay{station: at, began: wait, hunger: hunger{base: at.tally, ahead: m.staying + m.lock.Waiters.Len()}}
 	at.staying++
 	m.staying++
 	return a.stay
