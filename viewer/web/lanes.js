@@ -42,6 +42,9 @@ export class Lane {
   instants = new Row();
   /** On an object's lane, the waits for it. */
   waits = new Row();
+  /** When its spans begin and end, leaving out a goroutine's own start and return. */
+  firstAct = Infinity;
+  lastAct = -Infinity;
   waited = 0;
   calloutRows = 0;
   inStory = false;
@@ -105,6 +108,10 @@ export function buildLanes(model, shown, byObject, story) {
     // A lock that outlives its goroutine does not keep the goroutine's lane alive.
     const outlives = end[i] === Infinity && !byObject && model.header.goroutines[keys[i]].ended;
     lane.last = Math.max(lane.last, outlives ? start[i] : end[i]);
+    if (model.spans.object[i] >= 0 || shape[i] !== Shape.instant) {
+      lane.firstAct = Math.min(lane.firstAct, start[i]);
+      lane.lastAct = lane.last;
+    }
     if (byObject && model.isWait(i)) lane.waited += model.endOf(i) - start[i];
     if (shape[i] === Shape.instant) lane.instants.add(i, end[i]);
     else if (byObject && shape[i] !== Shape.hold) lane.waits.add(i, end[i]);

@@ -9,6 +9,8 @@ import { duration, moment } from "./words.js";
 /** @import {Scene} from "./scene.js" */
 
 const tickSpacing = 110;
+/** A fold too narrow for a band gets a notch on the ruler, unless notches would fill it. */
+const mostNotches = 150;
 
 /** Paints the ruler and the background of the lanes. @param {Brush} brush @param {Scene} scene */
 export function paintTime(brush, scene) {
@@ -69,10 +71,13 @@ function paintFolds(brush, scene, caption) {
   const [from, to] = scene.times;
   const { folds } = scene.axis;
   const ends = folds.map((fold) => fold[1]);
-  for (const [start, end] of folds.slice(firstAtLeast(ends, from))) {
-    if (start > to) break;
+  const inView = folds.slice(firstAtLeast(ends, from)).filter(([start]) => start <= to);
+  for (const [start, end] of inView) {
     const [left, right] = [Math.max(scene.x(start), scene.gutter - 1), Math.min(scene.x(end), scene.width + 1)];
-    if (right - left < 6) continue;
+    if (right - left < 6) {
+      if (inView.length <= mostNotches) brush.box(left, rulerHeight - 5, 1, 4, brush.theme.faint);
+      continue;
+    }
     brush.box(left, rulerHeight, right - left, scene.height, brush.theme.panel);
     brush.stroke(
       new Path2D(`M${left} ${rulerHeight}V${scene.height}M${right} ${rulerHeight}V${scene.height}`),

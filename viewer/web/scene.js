@@ -176,7 +176,7 @@ export class Scene {
     const busy = this.allLanes.filter(
       (lane) => lane.inStory || lane === chosen || lane.busy(this.model.spans.start, from, to),
     );
-    const seen = (/** @type {Lane} */ lane) => lane.inStory || this.x(lane.last) - this.x(lane.first) >= shortestLane;
+    const seen = (/** @type {Lane} */ lane) => lane.inStory || this.x(lane.lastAct) - this.x(lane.firstAct) >= shortestLane;
     this.stack(busy.length <= fewLanes ? busy : [...busy.filter(seen), ...busy.filter((lane) => !seen(lane))]);
     this.scrollTo(anchor && anchor.top >= 0 ? anchor.top - offset : this.scroll);
   }

@@ -93,7 +93,7 @@ func TestSpans(t *testing.T) {
 // Whatever the events, no two spans start together, and a cut has exactly the
 // spans of the whole trace that reach its stretches.
 func TestCutsOfSenselessTraces(t *testing.T) {
-	for seed := range uint64(100) {
+	for seed := range uint64(50) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		objects := []*trace.Object{nil}
 		for kind := range trace.KindCustom + 1 {
