@@ -39,10 +39,26 @@ func WriteText(w io.Writer, in Input, width int) error {
 		for _, site := range f.Sites {
 			c.times = append(c.times, survey.SiteTime(site))
 		}
+		numberTwins(c.finding.Sites)
 		c.write(&out)
 	}
 	_, err := io.WriteString(w, out.String())
 	return err
+}
+
+// numberTwins tells apart different objects that have one name.
+func numberTwins(sites []detect.Site) {
+	named := map[string][]trace.ObjectID{}
+	for _, site := range sites {
+		if !slices.Contains(named[site.Object], site.ObjectID) {
+			named[site.Object] = append(named[site.Object], site.ObjectID)
+		}
+	}
+	for i, site := range sites {
+		if twins := named[site.Object]; len(twins) > 1 {
+			sites[i].Object += " #" + strconv.Itoa(slices.Index(twins, site.ObjectID)+1)
+		}
+	}
 }
 
 // A chart draws one finding, with a row for each of its objects in each of its

@@ -131,3 +131,14 @@ func TestWriteText(t *testing.T) {
 		t.Errorf("(-want +got):\n%s", diff)
 	}
 }
+
+func TestWriteTextTellsTwinsApart(t *testing.T) {
+	f := detect.Finding{Sites: []detect.Site{{Role: "holds", Object: "mu", ObjectID: 7}, {Role: "wants", Object: "mu", ObjectID: 3}}}
+	var out strings.Builder
+	if err := WriteText(&out, Input{Findings: []detect.Finding{f}}, 0); err != nil {
+		t.Fatal(err)
+	}
+	if got := out.String(); !strings.Contains(got, "holds mu #1") || !strings.Contains(got, "wants mu #2") {
+		t.Errorf("the two objects are not numbered:\n%s", got)
+	}
+}

@@ -114,7 +114,6 @@ type Collector struct {
 	subject  string // prefix of the functions of the package that was tested
 	rows     rowSet
 	byOrigin map[origin]*Row
-	byPlace  map[place]string
 	// departed are the goroutines that ended while holding a lock.
 	departed []*replay.Goroutine
 }
@@ -130,7 +129,7 @@ type origin struct {
 
 // NewCollector returns a collector for the trace that info describes.
 func NewCollector(info *trace.Info) *Collector {
-	return &Collector{names: source.NewNamer(info), subject: info.Package + ".", rows: rowSet{}, byOrigin: map[origin]*Row{}, byPlace: map[place]string{}}
+	return &Collector{names: source.NewNamer(info), subject: info.Package + ".", rows: rowSet{}, byOrigin: map[origin]*Row{}}
 }
 
 // Row returns the row of o, which is operated on at use.
@@ -141,7 +140,7 @@ func (c *Collector) Row(o *trace.Object, use *trace.Stack) *Row {
 	}
 	row := c.byOrigin[key]
 	if row == nil {
-		name := c.name(o, use)
+		name := c.names.Name(o, use)
 		row = c.rows.get(rowKey{name, scopeOf(o, name), o.Kind})
 		row.Std = row.Std && o.Name == ""
 		c.byOrigin[key] = row
@@ -150,31 +149,6 @@ func (c *Collector) Row(o *trace.Object, use *trace.Stack) *Row {
 		row.Std = c.InStd(use)
 	}
 	return row
-}
-
-// A place is the part of an origin that the source is read for: the innermost
-// calls, and the user's own. Origins far outnumber places.
-type place struct {
-	inner [3]trace.Frame
-	site  trace.Frame
-	kind  trace.Kind
-}
-
-func (c *Collector) name(o *trace.Object, use *trace.Stack) string {
-	if o.Stack == nil || o.Name != "" {
-		return c.names.Name(o, use)
-	}
-	key, depth := place{site: o.Stack.Site().Frame, kind: o.Kind}, 0
-	for at := o.Stack; at != nil && depth < len(key.inner); at = at.Caller {
-		if at.Origin != trace.OriginPlumbing {
-			key.inner[depth] = at.Frame
-			depth++
-		}
-	}
-	if c.byPlace[key] == "" {
-		c.byPlace[key] = c.names.Name(o, use)
-	}
-	return c.byPlace[key]
 }
 
 var closureSuffix = regexp.MustCompile(`(\.func\d+|-range\d+).*`)

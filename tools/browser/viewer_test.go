@@ -66,6 +66,8 @@ func TestOpensOnTheFirstError(t *testing.T) {
 	p.wantLanes("4 3 1 2 5 6 7 8")
 	p.do(chromedp.Evaluate[chromedp.Void]("history.back()"))
 	p.await(`syncscope.view.finding === "dead10c"`)
+	p.click("#sidebar h3 button", "Next")
+	p.wantText(".finding.chosen", "later arrival")
 	p.keys(kb.Escape)
 	p.wantLanes("1 2 3 4 5 6 7 8")
 }
@@ -237,4 +239,21 @@ func TestLargeTraces(t *testing.T) {
 	}`))
 	p.wantTrue("syncscope.scene.model.startingAt(19e6) >= 0 || syncscope.scene.model.spans.end.includes(19e6)")
 	p.wantTrue("syncscope.scene.model.header.kept < 2500 && syncscope.scene.story.steps.every((step) => step.span >= 0)")
+}
+
+func TestManyPendingRequestsAreFewBars(t *testing.T) {
+	s := script{tracetest.New()}
+	permits := s.Object(trace.KindSemaphore, "permits")
+	for _, op := range []trace.Op{trace.OpRequest, trace.OpAcquire} {
+		for ref := range uint64(5000) {
+			s.Main.At(1).Emit(trace.Event{Op: op, Object: permits, Flags: trace.Async, Ref: ref, Arg: 1})
+		}
+	}
+	p := open(t, write(t, viewer.Options{}, viewer.Input{Trace: s.Trace()}))
+	p.clickAt(p.spanOf(s.Events[2].Time))
+	p.wantText("#details", "Has asked for permits")
+	bars := eval[int](p, `{ let bars = 0; syncscope.timeline.painter.paintBar = () => bars++; syncscope.timeline.paint(); bars }`)
+	if bars < 8 || bars > 500 {
+		t.Errorf("%d bars were painted for 5000 requests in 8 rows", bars)
+	}
 }

@@ -7,7 +7,7 @@ import { showSpan } from "./details.js";
 import { showGraph } from "./graph.js";
 import { Model } from "./model.js";
 import { rulerHeight, Scene } from "./scene.js";
-import { showSidebar } from "./sidebar.js";
+import { packagesOf, showSidebar } from "./sidebar.js";
 import { Story } from "./story.js";
 import { showTable } from "./table.js";
 import { Timeline } from "./timeline.js";
@@ -144,7 +144,7 @@ export class App {
       const [from, to] = scene.times;
       const { model } = scene;
       // A view wider than what is loaded would gain nothing by another window.
-      const covers = model.header.stretches.some(([start, end]) => from <= start && end <= to);
+      const covers = model.header.stretches.every(([start, end]) => from <= start && end <= to);
       if (this.index.served && !covers && !model.has((from + to) / 2)) return this.show(this.view);
       scene.dropIdleLanes(this.pointer?.y ?? rulerHeight);
       this.view = { ...this.view, scroll: scene.scroll };
@@ -194,7 +194,9 @@ export class App {
 
   /** @param {number} way 1 or -1. */
   nextFinding(way) {
-    const all = this.index.traces.flatMap(({ findings }, trace) => findings.map(({ id }) => ({ trace, finding: id })));
+    const { traces } = this.index;
+    const listed = packagesOf(this.index).flatMap(([, own]) => own);
+    const all = listed.flatMap((trace) => traces[trace].findings.map(({ id }) => ({ trace, finding: id })));
     const at = all.findIndex(({ trace, finding }) => trace === this.view.trace && finding === this.view.finding);
     if (all.length) this.go(all[(Math.max(at + way, -1) + all.length) % all.length]);
   }

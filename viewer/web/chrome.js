@@ -41,7 +41,7 @@ function notices(app, { model, story }) {
   if (!model.partial) return texts;
   const share = `${kept.toLocaleString("en")} of the trace's ${count(events, "event")}`;
   const part = app.index.served
-    ? `showing ${share}. Move the view to a hatched part to load it.`
+    ? `showing ${share}. Zoom into a hatched part, or click it on the overview, to load it.`
     : `this file keeps ${share}, those ${model.findings.length ? "around the findings" : "at the end"}. The hatched parts are left out; "syncscope view" on the trace shows them.`;
   return [...texts, `${part} Lock order and contention cover the whole trace.`];
 }

@@ -106,15 +106,17 @@ export class LanePainter {
     const { scene, spans, brush } = this;
     const [from, to] = scene.times;
     const height = lane.rowHeight - 2;
+    // Only the last row has overlaps. There, a bar starts where the one before it stopped.
+    let covered = -Infinity;
     for (let at = row.seek(from); spans.start[row.spans[at]] <= to;) {
       const span = row.spans[at];
-      const left = this.x(spans.start[span]);
+      const left = Math.max(this.x(spans.start[span]), covered);
       const right = this.x(spans.end[span]);
       this.fade(lane, span);
       if (right - left >= grain) {
         this.paintBar(span, left, y, right - left, height);
-        // Only the last row has overlaps; there, skip what this bar has covered.
-        at = row.seek(Math.min(spans.end[span], to), at + 1);
+        covered = right;
+        at = row.seek(spans.end[span] + 0.5, at + 1);
         if (spans.end[span] > to) break;
         continue;
       }
@@ -128,6 +130,7 @@ export class LanePainter {
         thin ? 4 : height,
         this.hue(spans.object[span]).solid,
       );
+      covered = left + Math.min(width, grain);
       at = next;
     }
   }

@@ -40,7 +40,7 @@ function paintCallout(brush, scene, step, top) {
   if (x < scene.gutter - 20 || x > scene.width + 20) return [];
   const colour = step.blamed ? theme.alarm : theme.ink;
   const { role, goroutine } = step.site;
-  const text = brush.shorten(scene.byObject ? `g${goroutine} ${role}` : `${role} ${step.subject}`, 330, boldFont);
+  const text = brush.shorten(scene.byObject ? `g${goroutine} ${role} it` : `${role} ${step.subject}`, 330, boldFont);
   const width = 24 + brush.measure(text, boldFont) + 7 + brush.measure(place(step.site)) + 8;
   // Near the right edge, the words go to the left of the number.
   const flipped = x - 9 + width > scene.width && x + 9 - width > scene.gutter;

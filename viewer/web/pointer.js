@@ -121,6 +121,8 @@ function pressOverview(app, down) {
   const [left, right] = scene.times.map((time) => overview.x(time));
   const start = down.offsetX;
   const moving = start > left - slack && start < right + slack && right - left < (scene.width - scene.gutter) * 0.9;
+  // A click on a part that is not loaded goes in close, where a window can fill the view.
+  const reach = Math.min((right - left) / 2, scene.model.has(overview.timeAt(start)) ? Infinity : 2);
   const frame = (/** @type {number} */ from, /** @type {number} */ to) => {
     scene.showTimes(overview.timeAt(from), overview.timeAt(to));
     app.moved();
@@ -129,7 +131,7 @@ function pressOverview(app, down) {
     down,
     ({ offsetX: x }) =>
       moving ? frame(left + x - start, right + x - start) : frame(Math.min(start, x), Math.max(start, x)),
-    (dragged) => dragged || frame(start - (right - left) / 2, start + (right - left) / 2),
+    (dragged) => dragged || frame(start - reach, start + reach),
   );
 }
 

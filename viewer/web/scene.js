@@ -108,7 +108,8 @@ export class Scene {
     const [from, to] = [this.axis.place(beats[0].time), this.axis.place(beats[beats.length - 1].time)];
     if (from === to) return [from - 15_000, to + 25_000];
     const latest = this.axis.place(Math.max(...(this.story?.steps ?? []).map((step) => step.time)));
-    const room = this.story?.links.some((link) => link.lasting) ? 0.5 : 0.2;
+    const cycleRoom = beats[beats.length - 1].time === this.model.header.end ? 0.5 : 0.9;
+    const room = this.story?.links.some((link) => link.lasting) ? cycleRoom : 0.2;
     return [from - (to - from) * 0.08, Math.max(latest + (latest - from) * 0.5, to + (to - from) * room)];
   }
 
@@ -176,7 +177,8 @@ export class Scene {
     const busy = this.allLanes.filter(
       (lane) => lane.inStory || lane === chosen || lane.busy(this.model.spans.start, from, to),
     );
-    const seen = (/** @type {Lane} */ lane) => lane.inStory || this.x(lane.lastAct) - this.x(lane.firstAct) >= shortestLane;
+    const seen = (/** @type {Lane} */ lane) =>
+      lane.inStory || this.x(lane.lastAct) - this.x(lane.firstAct) >= shortestLane;
     this.stack(busy.length <= fewLanes ? busy : [...busy.filter(seen), ...busy.filter((lane) => !seen(lane))]);
     this.scrollTo(anchor && anchor.top >= 0 ? anchor.top - offset : this.scroll);
   }

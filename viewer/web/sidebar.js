@@ -22,27 +22,37 @@ const evidence = {
   ordered: "This run kept the two sides apart. It matters if they ever run concurrently.",
 };
 
-/** @param {App} app */
-export function showSidebar(app) {
-  const { traces } = app.index;
-  /** A package has several traces if it was run again, or started other processes. @type {Map<string, number[]>} */
+/**
+ * Returns each package with its traces, the worst first. A package has several
+ * traces if it was run again, or started other processes.
+ * @param {import("./types.js").Index} index
+ */
+export function packagesOf({ traces }) {
+  /** @type {Map<string, number[]>} */
   const packages = new Map();
   traces.forEach(({ name, package: path }, trace) =>
     packages.set(path || name, [...(packages.get(path || name) ?? []), trace]),
   );
-  const findingsOf = (/** @type {number[]} */ some) => some.flatMap((trace) => traces[trace].findings);
-  const worst = (/** @type {number[]} */ some) =>
-    Math.min(3, ...findingsOf(some).map((f) => severities.indexOf(f.severity)));
-  const all = findingsOf([...traces.keys()]);
-  const sections = [...packages]
-    .sort((a, b) => worst(a[1]) - worst(b[1]))
-    .flatMap(([title, own]) => [
-      traces.length > 1 && packageHeading(app, title, own),
-      ...own.flatMap((trace) => traces[trace].findings.map((finding) => findingItem(app, trace, finding))),
-    ]);
+  const worst = (/** @type {number[]} */ own) =>
+    Math.min(3, ...own.flatMap((trace) => traces[trace].findings.map((f) => severities.indexOf(f.severity))));
+  return [...packages].sort((a, b) => worst(a[1]) - worst(b[1]));
+}
+
+/** @param {App} app */
+export function showSidebar(app) {
+  const { traces } = app.index;
+  const all = traces.flatMap((trace) => trace.findings);
+  const sections = packagesOf(app.index).flatMap(([title, own]) => [
+    traces.length > 1 && packageHeading(app, title, own),
+    ...own.flatMap((trace) => traces[trace].findings.map((finding) => findingItem(app, trace, finding))),
+  ]);
+  const steppers = [link(() => app.nextFinding(-1), "‹ Previous"), link(() => app.nextFinding(1), "Next ›")];
   const sidebar = byId("sidebar");
   const { scrollTop } = sidebar;
-  fill(sidebar, [html("h3", {}, tally(all) || "No findings"), ...sections]);
+  fill(sidebar, [
+    html("h3", {}, html("span", {}, tally(all) || "No findings"), ...(all.length > 1 ? steppers : [])),
+    ...sections,
+  ]);
   sidebar.scrollTop = scrollTop;
   sidebar.querySelector(".chosen")?.scrollIntoView({ block: "nearest" });
   sidebar.querySelector(".chosen > a")?.scrollIntoView({ block: "nearest" });

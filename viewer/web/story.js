@@ -143,8 +143,10 @@ export class Story {
       const last = this.model.spans.goroutine.lastIndexOf(goroutine);
       if (this.model.op(last) === "end") rooms.set(start[last], 0.6);
     }
-    // A wait that never ends must be seen to pass the end of the trace.
-    if (this.steps.some((step) => step.waiting && this.lasts(step))) rooms.set(this.model.header.end, 0.5);
+    // A wait that never ends is seen to pass the end of the trace, unless much else happens before that.
+    const afterwards = start.length - firstAtLeast(start, Math.max(...this.steps.map((step) => step.time)));
+    const endsSoon = afterwards < 200 && this.model.has(this.model.header.end);
+    if (endsSoon && this.steps.some((step) => step.waiting && this.lasts(step))) rooms.set(this.model.header.end, 0.5);
     for (const { time } of this.steps) rooms.set(time, 1);
     const beats = [...rooms].map(([time, room]) => ({ time, room })).sort((a, b) => a.time - b.time);
     // In starvation, how much goes on between two steps is the point.
