@@ -87,12 +87,25 @@ func Start(f func()) {
 }
 
 // Settle returns once every other goroutine that Go started has returned or is
-// blocked on a synchronizer or a channel.
+// blocked on a synchronizer or a channel. Only one goroutine at a time may call it.
 func Settle() {
 	Until(func() bool {
 		// A dump is of one instant, and begins with the caller.
-		return !slices.ContainsFunc(traceback.Parse(traceback.Dump(true))[1:], canMove)
+		return !slices.ContainsFunc(traceback.Parse(dump())[1:], canMove)
 	})
+}
+
+// dumped is kept from one dump to the next, since each that does not fit costs
+// as much as one that does, and hung examples leave ever more goroutines.
+var dumped = make([]byte, 64<<10)
+
+func dump() string {
+	for {
+		if n := runtime.Stack(dumped, true); n < len(dumped) {
+			return string(dumped[:n])
+		}
+		dumped = make([]byte, 2*len(dumped))
+	}
 }
 
 func canMove(g traceback.Goroutine) bool {
