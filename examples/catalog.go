@@ -48,7 +48,7 @@ var catalog = []example{
 	{"producers/two-conditions", producers.TwoConditions, sound, "a condition for each role"},
 	{"producers/hoare-monitor", producers.HoareMonitor, sound, "the signal hands the monitor over, so if is enough"},
 
-	{"readers/readers-first", readers.ReadersFirst, detect.Starvation, "overlapping readers keep the writer out"},
+	{"readers/readers-first", readers.WriterStarves, detect.Starvation, "overlapping readers keep the writer out"},
 	{"readers/wakes-one", readers.WakesOne, detect.LostNotification, "a writer's release wakes one reader of two"},
 	{"readers/one-lock", readers.OneLock, sound, "one fair lock for all"},
 	{"readers/fair-policy", readers.FairPolicy, sound, "readers queue behind an earlier writer"},

@@ -132,7 +132,7 @@ func (o *outcome) print(out io.Writer) error {
 }
 
 func (o *outcome) writePage(path string, out io.Writer) error {
-	inputs := []viewer.Input{{Name: o.name, Trace: o.trace, Findings: o.findings}}
+	inputs := []viewer.Input{{Trace: o.trace, Findings: o.findings}}
 	if err := report.Replace(path, func(w io.Writer) error { return viewer.Write(w, inputs, viewer.Options{}) }); err != nil {
 		return err
 	}

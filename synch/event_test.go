@@ -18,7 +18,8 @@ func TestManualResetEvent(t *testing.T) {
 		s.call("late", e.Wait)()
 		s.expect("late: context canceled")
 		e.Set()
-		same(s, "TryWait", e.TryWait() && e.TryWait(), true)
+		succeeds(s, e.Wait(forever))
+		same(s, "TryWait after a Wait", e.TryWait(), true)
 	})
 }
 

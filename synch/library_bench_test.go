@@ -60,7 +60,7 @@ func BenchmarkUncontendedLibraryLock(b *testing.B) {
 			l := newLock()
 			for b.Loop() {
 				l.Lock()
-				l.Unlock()
+				l.Unlock() //nolint:staticcheck // the locking is what is measured
 			}
 		})
 	}

@@ -128,7 +128,7 @@ func TestBrokenQueueOrderIsFound(t *testing.T) {
 	}{
 		"semaphore": {func() {
 			sem := synch.NewSemaphore(0, 1)
-			visit := func() { sem.Locker().Lock(); sem.Locker().Unlock() }
+			visit := func() { sem.Locker().Lock(); defer sem.Locker().Unlock() }
 			inLine(sem.Waiting, sem.Locker().Unlock, visit, visit)
 		}, swapArrivals, "first come, first served"},
 		"fair lock": {func() {

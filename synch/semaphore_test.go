@@ -100,7 +100,7 @@ func TestUncontendedUseDoesNotAllocate(t *testing.T) {
 		uses[kind] = func() { _ = l.LockContext(ctx); l.Unlock() }
 	}
 	var rw synch.RWLock
-	uses["RLock"] = func() { rw.RLock(); rw.RUnlock() }
+	uses["RLock"] = func() { rw.RLock(); defer rw.RUnlock() }
 	for name, use := range uses {
 		same(t, name+" allocations", testing.AllocsPerRun(100, use), 0)
 	}

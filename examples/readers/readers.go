@@ -7,9 +7,9 @@ import (
 	"github.com/syncscope/syncscope/synch"
 )
 
-// ReadersFirst admits a reader whenever no writer is inside. While readers
+// WriterStarves admits a reader whenever no writer is inside. While readers
 // overlap, the writer waits.
-func ReadersFirst() {
+func WriterStarves() {
 	l := synch.NewRWLock(synch.ReadersFirst, synch.Named("database"))
 	writeAmidReaders(l.RLocker(), l)
 }
