@@ -85,7 +85,7 @@ func (t *Trace) Reader() *Reader { return &Reader{source: t.open()} }
 func (t *Trace) Each(visit func(*Event) bool) error {
 	for r := t.Reader(); ; {
 		e, err := r.Next()
-		if err == io.EOF {
+		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a file that shrank
 			return nil
 		}
 		if err != nil || !visit(e) {

@@ -127,13 +127,8 @@ func (f *watchFlags) run(args goargs.Args, testing bool) error {
 	if err != nil {
 		return err
 	}
-	all := &outcome.Report
-	f.policy.Apply(all)
-	for _, finding := range all.Findings {
-		if finding.Severity != detect.Note {
-			keep = append(keep, finding.Trace)
-		}
-	}
+	keep = outcome.Report.Traces
+	f.policy.Apply(&outcome.Report)
 	return f.finish(outcome, out)
 }
 

@@ -38,8 +38,8 @@ func main() {
 
 func rootCommand() *cobra.Command {
 	root := &cobra.Command{
-		Use:           "syncscope",
-		Short:         "Find deadlocks, lost notifications and starvation in Go programs",
+		Use:   "syncscope",
+		Short: "Find deadlocks, lost notifications and starvation in Go programs",
 		Example: `  syncscope test ./...                 find blocking bugs in unmodified code
   syncscope view TRACE --finding ID    see one on a timeline
   syncscope explain lock-order         learn what a kind of finding means`,

@@ -96,7 +96,7 @@ func (d *Driver) Close(keep []string) {
 			_ = os.RemoveAll(path)
 		}
 	}
-	_ = os.Remove(d.job.Dir) // unless something is kept
+	shadow.FinishRun(d.job.Dir)
 }
 
 // Test runs go test.

@@ -3,8 +3,10 @@ package shadow
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 )
@@ -19,7 +21,9 @@ const (
 	partialPrefix = "partial-"
 	runPrefix     = "run-"
 
-	usedMark = ".syncscope-used"
+	usedMark     = ".syncscope-used"
+	finishedMark = ".syncscope-finished"
+	runsKept     = 20
 )
 
 // How long an entry outlives its last use.
@@ -54,6 +58,25 @@ func NewRunDir() (string, error) {
 		return "", fmt.Errorf("cannot write to the cache (set %s to another folder): %w", EnvCache, err)
 	}
 	return dir, nil
+}
+
+// FinishRun removes a run's folder, unless it keeps something. Then it removes
+// those of all but the latest finished runs.
+func FinishRun(dir string) {
+	if os.Remove(dir) == nil || os.WriteFile(filepath.Join(dir, finishedMark), nil, 0o666) != nil {
+		return
+	}
+	cache := filepath.Dir(dir)
+	entries, _ := os.ReadDir(cache)
+	finished := map[string]time.Time{}
+	for _, entry := range entries {
+		if mark, err := os.Stat(filepath.Join(cache, entry.Name(), finishedMark)); err == nil {
+			finished[entry.Name()] = mark.ModTime()
+		}
+	}
+	latestFirst := slices.SortedFunc(maps.Keys(finished), func(a, b string) int { return finished[b].Compare(finished[a]) })
+	old := latestFirst[min(runsKept, len(latestFirst)):]
+	_, _ = removeEntries(cache, func(entry os.DirEntry, _ time.Duration) bool { return slices.Contains(old, entry.Name()) })
 }
 
 func markUsed(dir string) {

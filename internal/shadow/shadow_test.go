@@ -126,3 +126,26 @@ func TestOnlyOurOldEntriesAreRemoved(t *testing.T) {
 		t.Errorf("after cleaning: %d, %v, %s", removed, err, left())
 	}
 }
+
+func TestFinishedRunsDoNotPileUp(t *testing.T) {
+	t.Setenv(EnvCache, t.TempDir())
+	newRun := func(keeps bool) string {
+		dir, err := NewRunDir()
+		if err == nil && keeps {
+			err = os.WriteFile(filepath.Join(dir, "a.synctrace"), nil, 0o666)
+		}
+		if err != nil {
+			t.Fatal(err)
+		}
+		return dir
+	}
+	unfinished := newRun(true)
+	for range runsKept + 3 {
+		FinishRun(newRun(true))
+	}
+	FinishRun(newRun(false))
+	entries, _ := os.ReadDir(os.Getenv(EnvCache))
+	if _, err := os.Stat(unfinished); err != nil || len(entries) != runsKept+1 {
+		t.Errorf("%d entries, %v", len(entries), err)
+	}
+}
