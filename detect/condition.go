@@ -219,11 +219,11 @@ func (s *signals) stayOf(w *replay.Wait) *stay {
 }
 
 // unlike reports whether goroutines at two stations may wait for different things.
-func (a *station) unlike(b *station) bool {
-	if !a.shape.Known || !b.shape.Known {
-		return !sameLine(a.first.wait.Stack, b.first.wait.Stack)
+func (st *station) unlike(other *station) bool {
+	if !st.shape.Known || !other.shape.Known {
+		return !sameLine(st.first.wait.Stack, other.first.wait.Stack)
 	}
-	return a.shape.Own || b.shape.Own || a != b && !a.shape.Like(b.shape)
+	return st.shape.Own || other.shape.Own || st != other && !st.shape.Like(other.shape)
 }
 
 // crowded reports whether more than one goroutine has come in where st waits.

@@ -146,7 +146,7 @@ func (s *signals) mattered(u *subject, lost attempt, g *replay.Goroutine, a *act
 	}
 	var looked int64
 	if v := a.visitOf(lost.lock); v != nil {
-		if looked = v.looked; looked > lost.entered.Index && !(hang && u.offers.several) {
+		if looked = v.looked; looked > lost.entered.Index && (!hang || !u.offers.several) {
 			return false
 		}
 	}
@@ -183,7 +183,7 @@ func (s *signals) predictDropped(u *subject) {
 	switch {
 	case offer.Handled, o.timed && !s.source.GivesUp(o.receiver.Stack):
 		return
-	case u.object.Capacity > 0 && !(offer.Empty && guarded):
+	case u.object.Capacity > 0 && (!offer.Empty || !guarded):
 		return
 	case !offer.Empty && o.count > 1 && offer.Known, !offer.Known && !guarded:
 		return

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/syncscope/syncscope/internal/replay"
@@ -111,7 +110,7 @@ func (s *signals) wordFamine(m famine) Finding {
 	f.Message = fmt.Sprintf("%s waited %v for %s while %d later arrivals were served",
 		whoAt(m.since.Stack), (m.until.Time - m.since.Time).Round(time.Millisecond), s.nameOf(cmp.Or(m.on, m.at), m.since.Stack), m.overtakes)
 	if slices.Sort(others); len(others) > 0 {
-		m.detail += " It was overtaken by " + strings.Join(slices.Compact(others), " and ") + "."
+		m.detail += " It was overtaken by " + listOf(slices.Compact(others)) + "."
 	}
 	f.Detail, f.Fix = m.detail, m.fix
 	return f

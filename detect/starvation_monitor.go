@@ -85,7 +85,7 @@ func (s *signals) handedOver(a *actor, st *stay) {
 
 // tallyHunger adds up one sleep of a stay, which is over or has lasted until now.
 func (s *signals) tallyHunger(st *stay) {
-	passed := st.tally.since(st.base)
+	passed := st.since(st.base)
 	st.base = st.tally
 	if passed == (tally{}) {
 		return

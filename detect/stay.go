@@ -91,7 +91,7 @@ func (s *signals) await(a *actor, lock *subject, v *visit, wait replay.Mark, on 
 	}
 	st.turn = turn{entered: v.entered, wait: wait, entry: v.entry, round: st.waits}
 	st.phase, st.fresh, st.due, st.looked, st.earlier, st.slipped = asleep, 0, 0, v.looked, v.earlier, replay.Mark{}
-	st.base, st.on = st.rivalry.tally, on
+	st.base, st.on = st.tally, on
 	if st.waits++; st.waits == 1 {
 		st.first = st.turn
 	}
