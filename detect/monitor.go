@@ -16,6 +16,8 @@ type monitor struct {
 	stations []*station
 	// staying counts the goroutines that are waiting or were sent back to wait.
 	staying int
+	// crowd is the most that have stayed at once since there were last none.
+	crowd int
 	// passed is the latest Lock whose critical section ended without a wait.
 	passed replay.Mark
 	// admitted is the woken goroutine that last went on.

@@ -19,6 +19,8 @@ type waitingLine struct {
 	// async has the tickets of asynchronous requests, by Ref.
 	async map[uint64]ticket
 	ranks rankHeap
+	// crowd is the most that have waited at once since there were last none.
+	crowd int
 }
 
 // A ticket is the state of a line when a request joined it.
@@ -40,8 +42,9 @@ func (s *signals) queued(step *replay.Step, a *actor, u *subject) {
 	l := u.waitingLine()
 	t := ticket{tally: l.tally, ahead: step.Target.Waiters.Len() - 1}
 	if t.ahead == 0 {
-		l.at = step.Time
+		l.at, l.crowd = step.Time, 0
 	}
+	l.crowd = max(l.crowd, t.ahead+1)
 	if step.Target.Order == trace.OrderRank {
 		t.rank = &ranked{wait: step.Began}
 		t.rank.rank, t.rank.index = step.Rank, step.Index

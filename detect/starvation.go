@@ -128,6 +128,8 @@ func (s *signals) checkServed(u *subject, w *replay.Wait, t ticket, now replay.M
 		return // sync's locks hand over to a waiter that is passed for 1 ms, as soon as it runs
 	case o.Kind == trace.KindQueue && !w.Since.Flags.Has(trace.Send), o.Kind == trace.KindEvent:
 		return // an idle receiver, or one that filters
+	case o.Order == trace.OrderNone && passed.served+int64(t.ahead-u.line.crowd+1) < s.limits.overtakes:
+		return // someone must be last of a crowd that came together
 	case o.Order == trace.OrderFIFO, w.Notified.Valid() && w.Notified.Time-w.Since.Time < s.limits.wait:
 		return
 	}

@@ -100,7 +100,8 @@ func (s *signals) tallyHunger(st *stay) {
 	st.sure.busy += min(passed.busy, slept+s.limits.stride)
 
 	sure := st.sure
-	sure.served = min(sure.served, st.all.freed) - int64(st.ahead)
+	// Someone must be last of a crowd that came together.
+	sure.served = min(sure.served, st.all.freed) - int64(max(st.ahead, st.monitor.crowd-1))
 	if !s.limits.passedBy(sure) {
 		return
 	}

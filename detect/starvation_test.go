@@ -85,6 +85,19 @@ func TestStarvation(t *testing.T) {
 				g.Lock(o).Unlock(o)
 			}
 		}, ""},
+		"a crowd that came together, served in any order": {func(s *scene) {
+			s.wait(s.x, "get")
+			var crowd []*tracetest.G
+			for range often {
+				crowd = append(crowd, s.test.Go("client"))
+				s.wait(crowd[len(crowd)-1], "get")
+			}
+			for _, g := range crowd {
+				s.Advance(pause)
+				s.through(s.test, "put")
+				s.goOn(g)
+			}
+		}, ""},
 		"a queue from before the recording": {func(s *scene) {
 			s.Info.MissingStart = true
 			o := s.Declare(trace.Object{Kind: trace.KindMutex, Type: weak})

@@ -189,7 +189,9 @@ func (s *signals) beginStay(a *actor, at *station, wait replay.Mark) *stay {
 	a.stay = a.room
 	*a.stay = stay{station: at, began: wait, hunger: hunger{base: at.tally, ahead: m.staying + m.lock.Waiters.Len()}}
 	at.staying++
-	m.staying++
+	if m.staying++; m.staying == 1 || m.staying > m.crowd {
+		m.crowd = m.staying
+	}
 	return a.stay
 }
 
