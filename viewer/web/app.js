@@ -18,6 +18,7 @@ import { Timeline } from "./timeline.js";
 
 /** How many milliseconds the view must rest before lanes, address and window follow it. */
 const restTime = 180;
+const manySpans = 50_000;
 
 export class App {
   /** @param {Index} index @param {Theme} theme */
@@ -67,6 +68,14 @@ export class App {
   change(change) {
     const times = this.view.times ?? ("finding" in change ? this.scene?.times : undefined);
     return this.show({ ...this.view, times, scroll: 0, ...change });
+  }
+
+  /** Filters by what has been typed. In a large trace, that waits for a pause in the typing. @param {string} query */
+  type(query) {
+    if ((this.scene?.model.spans.count ?? 0) < manySpans) return this.change({ query });
+    this.view = { ...this.view, query };
+    clearTimeout(this.resting);
+    this.resting = setTimeout(() => this.change({}), restTime);
   }
 
   /** @param {View} view @param {number} [needed] A time that must be loaded. */
@@ -135,7 +144,7 @@ export class App {
   /** Takes note that the scene was zoomed, panned or scrolled. */
   moved() {
     const { scene } = this;
-    if (!scene || this.loaded?.trace !== this.view.trace) return;
+    if (!scene || this.loaded?.trace !== this.view.trace || scene.query !== this.view.query) return;
     this.view = { ...this.view, times: scene.times, scroll: scene.scroll };
     this.redraw();
     clearTimeout(this.resting);
@@ -182,7 +191,8 @@ export class App {
   }
 
   /** @param {number} way 1 or -1. */
-  nextMatch(way) {
+  async nextMatch(way) {
+    if (this.scene?.query !== this.view.query) await this.change({});
     const { scene } = this;
     if (!scene || !this.onTimeline) return;
     const { count, start } = scene.model.spans;

@@ -31,7 +31,7 @@ function listen() {
   byId("toggle-sidebar").addEventListener("click", () => byId("sidebar").toggleAttribute("hidden"));
   byId("show-help").addEventListener("click", () => /** @type {HTMLDialogElement} */ (byId("help")).showModal());
   byId("fit").addEventListener("click", () => app.fit());
-  byId("search").addEventListener("input", () => app.change({ query: control("search").value }));
+  byId("search").addEventListener("input", () => app.type(control("search").value));
   byId("std").addEventListener("change", () => app.change({ std: control("std").checked }));
   byId("busy").addEventListener("change", () => app.change({ busy: control("busy").checked }));
   byId("scale").addEventListener("change", () => app.change({ scale: control("scale").value }));

@@ -1,5 +1,6 @@
 // Paints the arrows from each cause to the wait that it ended, and the outline of the chosen span.
 
+import { queueHeight } from "./lanes.js";
 import { Shape } from "./model.js";
 
 /** @import {Brush} from "./brush.js" */
@@ -69,6 +70,7 @@ export function outline(brush, scene, span, colour) {
     Math.round(Math.min(Math.max(scene.x(time), 0), scene.width + 9)),
   );
   const y = scene.yOf(span);
+  const height = scene.byObject && scene.model.isWait(span) ? queueHeight + 2 : lane.rowHeight;
   if (shape[span] === Shape.instant) brush.frame(left - 7, y - 7, 14, 14, colour, 1.5);
-  else brush.frame(left - 1, y - lane.rowHeight / 2, right - left + 2, lane.rowHeight, colour, 2);
+  else brush.frame(left - 1, y - height / 2, right - left + 2, height, colour, 2);
 }

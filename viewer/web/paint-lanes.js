@@ -29,6 +29,8 @@ export class LanePainter {
     this.hues = assignHues(scene.model, scene.story?.objects ?? []);
     /** The spans of the latest frame that were drawn singly and have a peer. @type {number[]} */
     this.caused = [];
+    /** The boxes of merged spans, by hue and then by dimming. Changing colour for each would cost more than drawing it. */
+    this.slivers = brush.theme.hues.map(() => /** @type {number[][]} */ ([[], []]));
   }
 
   /** @param {Lane[]} lanes */
@@ -67,7 +69,30 @@ export class LanePainter {
       lane.rows.forEach((row, level) => this.paintRow(lane, row, top + lane.rowY(level)));
       this.paintInstants(lane, top + lane.lifeY);
     }
+    this.paintSlivers();
     brush.context.globalAlpha = 1;
+  }
+
+  paintSlivers() {
+    const { context, theme } = this.brush;
+    this.slivers.forEach((lists, hue) =>
+      lists.forEach((boxes, dim) => {
+        context.fillStyle = theme.hues[hue].solid;
+        context.globalAlpha = dim ? dimmed : 1;
+        for (let i = 0; i < boxes.length; i += 4) context.fillRect(boxes[i], boxes[i + 1], boxes[i + 2], boxes[i + 3]);
+        boxes.length = 0;
+      }),
+    );
+  }
+
+  /** @param {number} object @param {boolean} dim @param {number} x @param {number} y @param {number} width @param {number} height */
+  addSliver(object, dim, x, y, width, height) {
+    const boxes = this.slivers[this.hues[object + 1]][dim ? 1 : 0];
+    const last = boxes.length - 4;
+    const adjoins =
+      last >= 0 && boxes[last] + boxes[last + 2] === x && boxes[last + 1] === y && boxes[last + 3] === height;
+    if (adjoins) boxes[last + 2] += width;
+    else boxes.push(x, y, width, height);
   }
 
   /** @param {number} object */
@@ -75,17 +100,21 @@ export class LanePainter {
     return this.brush.theme.hues[this.hues[object + 1]];
   }
 
-  /** Dims what is no part of the story. @param {Lane} lane @param {number} span */
+  /** Reports whether a span, or with -1 its lane, is no part of the story. @param {Lane} lane @param {number} span */
+  dims(lane, span) {
+    const { story, selected, model } = this.scene;
+    if (!story || (span >= 0 && span === selected)) return false;
+    if (!lane.inStory || span < 0) return !lane.inStory;
+    return (
+      !story.spans.has(span) &&
+      !story.objects.includes(this.spans.object[span]) &&
+      !["steer", "end"].includes(model.op(span))
+    );
+  }
+
+  /** @param {Lane} lane @param {number} span */
   fade(lane, span) {
-    const { story, selected } = this.scene;
-    if (!story) return;
-    const told =
-      lane.inStory &&
-      (span < 0 ||
-        ["steer", "end"].includes(this.scene.model.op(span)) ||
-        story.spans.has(span) ||
-        story.objects.includes(this.spans.object[span]));
-    this.brush.context.globalAlpha = told || (span >= 0 && span === selected) ? 1 : dimmed;
+    this.brush.context.globalAlpha = this.dims(lane, span) ? dimmed : 1;
   }
 
   /** Returns a time's pixel, kept near enough to the screen for the canvas to be exact. @param {number} time */
@@ -103,7 +132,7 @@ export class LanePainter {
 
   /** @param {Lane} lane @param {Row} row @param {number} y */
   paintRow(lane, row, y) {
-    const { scene, spans, brush } = this;
+    const { scene, spans } = this;
     const [from, to] = scene.times;
     const height = lane.rowHeight - 2;
     // Only the last row has overlaps. There, a bar starts where the one before it stopped.
@@ -112,8 +141,8 @@ export class LanePainter {
       const span = row.spans[at];
       const left = Math.max(this.x(spans.start[span]), covered);
       const right = this.x(spans.end[span]);
-      this.fade(lane, span);
       if (right - left >= grain) {
+        this.fade(lane, span);
         this.paintBar(span, left, y, right - left, height);
         covered = right;
         at = row.seek(spans.end[span] + 0.5, at + 1);
@@ -123,12 +152,13 @@ export class LanePainter {
       const next = row.seek(scene.timeAt(left + grain), at + 1);
       const width = Math.max(this.x(row.reach[next - 1]) - left, 1);
       const thin = spans.shape[span] !== Shape.hold;
-      brush.box(
+      this.addSliver(
+        spans.object[span],
+        this.dims(lane, span),
         left,
-        thin ? y + height / 2 - 2 : y,
+        thin ? Math.floor(y + height / 2 - 2) : y,
         Math.min(width, grain),
         thin ? 4 : height,
-        this.hue(spans.object[span]).solid,
       );
       covered = left + Math.min(width, grain);
       at = next;
@@ -207,15 +237,16 @@ export class LanePainter {
     for (let x = from; x <= end + 2; x += 2) {
       const next = x > end ? -1 : queue.longest(scene.timeAt(x), scene.timeAt(x + 2));
       if (next === length) continue;
-      if (length > 0) {
-        const height = Math.max(3, Math.round((length / queue.peak) * (queueHeight - 3)));
-        brush.box(from, y + queueHeight - height, x - from, height, hue.hatch);
-        brush.box(from, y + queueHeight - height, x - from, 1.5, hue.solid);
-        const label = x - from > 70 ? `${length} waiting` : `${length}`;
-        if (x - from > 24) {
-          brush.box(from + 3, y + queueHeight - 14, brush.measure(label) + 4, 13, brush.theme.paper);
-          brush.write(label, from + 5, y + queueHeight - 7, brush.theme.ink);
-        }
+      const height = Math.max(3, Math.round((length / queue.peak) * (queueHeight - 3)));
+      const top = y + queueHeight - height;
+      if (length > 0 && x - from <= 24) this.addSliver(lane.key, true, from, top, x - from, height);
+      else if (length > 0) {
+        const merged = queue.changes(scene.timeAt(from + 4), scene.timeAt(x - 4));
+        const label = x - from > 100 ? `${merged ? "up to " : ""}${length} waiting` : `${merged ? "≤" : ""}${length}`;
+        brush.box(from, top, x - from, height, hue.hatch);
+        brush.box(from, top, x - from, 1.5, hue.solid);
+        brush.box(from + 3, y + queueHeight - 14, brush.measure(label) + 4, 13, brush.theme.paper);
+        brush.write(label, from + 5, y + queueHeight - 7, brush.theme.ink);
       }
       [from, length] = [x, next];
     }

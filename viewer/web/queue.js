@@ -36,6 +36,11 @@ class Queue {
     }
   }
 
+  /** Reports whether the length changes between two times. @param {number} from @param {number} to */
+  changes(from, to) {
+    return firstAtLeast(this.times, from) < firstAtLeast(this.times, to);
+  }
+
   /** Returns the greatest length between two times. @param {number} from @param {number} to */
   longest(from, to) {
     let at = firstAtLeast(this.times, from);

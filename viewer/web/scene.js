@@ -25,6 +25,7 @@ export class Scene {
   constructor(model, story, { query, std, scale, tab, busy }) {
     this.model = model;
     this.story = story;
+    this.query = query;
     this.byObject = tab === "objects";
     this.hideIdle = busy;
     this.matches = filterSpans(model, query, std);
