@@ -103,7 +103,12 @@ func (s *signals) wordFamine(m famine) Finding {
 	for _, other := range m.others {
 		if other.Index > m.since.Index && other.G != m.since.G {
 			moves = append(moves, move{"comes later, and is served at", other, m.at})
-			others = append(others, whoAt(other.Stack))
+			// Those who run the waiter's own function are told apart by their callers.
+			at := other.Stack.Site()
+			if at != nil && at.Function == m.since.Stack.Site().Function && forUser(at.Caller) {
+				at = at.Caller
+			}
+			others = append(others, whoAt(at))
 		}
 	}
 	f := s.draft(Starvation, Observed, findingID(Starvation, siteFunction(m.since.Stack)), inTraceOrder(moves...)...)
