@@ -184,6 +184,10 @@ func explainKnot(k *knot, holds, waits []Site) (message, detail, fix string) {
 	case len(k.cycle) == 1 && first.awaits[0].object.Kind == trace.KindOnce:
 		return names[0] + " is called from inside its own function",
 			"Do waits for the first call to return, and this is that call.", "move the inner call out of the function given to Do"
+	case len(k.cycle) == 1 && !first.awaits[0].object.Kind.IsLock():
+		return "a goroutine waits on " + names[0] + ", which it has used up itself",
+			"Its own earlier operation took the last room or token, and nobody else gives any back.",
+			"give the first token back before taking another, or allow for more of them"
 	case len(k.cycle) == 1:
 		return names[0] + " is locked again by the goroutine that holds it",
 			"Locks are not reentrant, so the goroutine waits for itself. Either it calls out with the lock held, or an earlier path forgot to unlock.",

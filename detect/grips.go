@@ -28,7 +28,7 @@ type resource struct {
 
 // valid reports whether r has behaved as a lock so far.
 func (r *resource) valid() bool {
-	return !r.token || r.proved && !r.refuted && !(r.byRecv && r.twin.valid())
+	return !r.token || r.proved && !r.refuted && (!r.byRecv || !r.twin.valid())
 }
 
 func resourceOf(o *replay.Object) *resource {

@@ -74,8 +74,8 @@ func (s *standstill) severity(p *party) Severity {
 	case p.inTesting():
 	case s.hung && p.Testing && (p.doomed || p.parked || s.followsDoomed(p)):
 		return Error
-	case p.parked && !(p.Main && s.stalled):
-	case !forUser(p.at.Stack) && !(p.wantsLock() && p.doomed && forUser(p.needsHold().Stack)):
+	case p.parked && (!p.Main || !s.stalled):
+	case !forUser(p.at.Stack) && (!p.doomed || !forUser(p.needsHold().Stack)):
 		if p.State == trace.StateForever && forUser(p.Created) {
 			return Note
 		}

@@ -163,7 +163,7 @@ func (program toyProgram) canDeadlock(s toyState, seen map[toyState]bool) bool {
 func TestLockOrderAgreesWithEverySchedule(t *testing.T) {
 	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": "2000"} {
 		if f := flag.Lookup(name); f.Value.String() == f.DefValue {
-			defer flag.Set(name, f.DefValue)
+			t.Cleanup(func() { _ = flag.Set(name, f.DefValue) })
 			if err := flag.Set(name, value); err != nil {
 				t.Fatal(err)
 			}

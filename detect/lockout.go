@@ -1,7 +1,6 @@
 package detect
 
 import (
-	"cmp"
 	"maps"
 	"slices"
 
@@ -37,15 +36,6 @@ func (s *waitSurvey) lockouts() []lockout {
 			}
 		}
 	}
-	return all
-}
-
-func flatten[K comparable, T any](samples map[K]*sample[T], index func(T) int64) []T {
-	var all []T
-	for _, s := range samples {
-		all = append(all, s.all...)
-	}
-	slices.SortFunc(all, func(a, b T) int { return cmp.Compare(index(a), index(b)) })
 	return all
 }
 

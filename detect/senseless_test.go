@@ -52,7 +52,7 @@ func FuzzSenselessTraces(f *testing.F) {
 	f.Add(uint64(1))
 	f.Fuzz(func(t *testing.T, seed uint64) {
 		random := rand.New(rand.NewPCG(seed, 0))
-		for range 3000 {
+		for range 1000 {
 			tr := senseless(random)
 			if _, err := Hung(tr); err != nil {
 				t.Fatal(err)

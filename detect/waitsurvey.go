@@ -110,9 +110,6 @@ type trail struct {
 	wait        []*heldWait // those of its latest wait
 }
 
-// A sample keeps the first few and the last few of many.
-type sample[T any] struct{ all []T }
-
 // Bounds on the survey.
 const (
 	sampleEnds  = 4
@@ -120,25 +117,6 @@ const (
 	maxSampled  = 64  // samples of one side of an object
 	maxLockouts = 128 // pairs with the same sites
 )
-
-func (s *sample[T]) add(v T) {
-	if len(s.all) == 2*sampleEnds {
-		s.all = slices.Delete(s.all, sampleEnds, sampleEnds+1)
-	}
-	s.all = append(s.all, v)
-}
-
-func addSample[K comparable, T any](samples *map[K]*sample[T], key K, v T) {
-	if *samples == nil {
-		*samples = map[K]*sample[T]{}
-	}
-	if (*samples)[key] == nil && len(*samples) < maxSampled {
-		(*samples)[key] = new(sample[T])
-	}
-	if s := (*samples)[key]; s != nil {
-		s.add(v)
-	}
-}
 
 func (a *waitHolding) survey() (*waitSurvey, error) {
 	s := &waitSurvey{
