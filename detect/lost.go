@@ -99,6 +99,17 @@ func (s *signals) explainSleeper(g *replay.Goroutine, a *actor) {
 	}
 }
 
+// abandoned reports whether the program died, with no census, while g waited
+// on a condition whose last users had nothing more to do.
+func (s *signals) abandoned(g *replay.Goroutine, a *actor) bool {
+	st := a.stay
+	if s.state.Over || s.trace.Info.MissingEnd || s.explained[g.ID] || g.Wait == nil || g.Wait.Notified.Valid() || st == nil || st.condition == nil {
+		return false
+	}
+	done := func(other *replay.Goroutine) bool { return other == nil || other.Ended || other.Wait != nil }
+	return done(st.monitor.passed.G) && done(st.condition.last.G) && len(st.monitor.lock.Holders) == 0
+}
+
 func (z sleeper) diagnose() (Finding, bool) {
 	z.name, z.who = z.nameOf(z.on, z.wait.Stack), whoAt(z.wait.Stack)
 	for _, rule := range []func() (Finding, bool){z.slippedBy, z.cameEarly, z.wentToAnother, z.wasTakenBack, z.wasNeverMade, z.isOverdrawn} {

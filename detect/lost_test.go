@@ -131,6 +131,15 @@ func TestLostNotificationObserved(t *testing.T) {
 			closeQuietly(s)
 			s.leave(s.x)
 		}, lost + "get closeQuietly"},
+		"no notification, and then a crash": {func(s *scene) {
+			s.wait(s.x, "get")
+			s.through(s.y, "closeQuietly")
+			s.y.End()
+		}, lost + "get closeQuietly"},
+		"a crash just before the notification": {func(s *scene) {
+			s.wait(s.x, "get")
+			s.through(s.y, "close")
+		}, ""},
 		"a recording that ends early proves nothing": {func(s *scene) {
 			s.Info.MissingEnd = true
 			slip(s)

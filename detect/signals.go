@@ -298,6 +298,8 @@ func (s *signals) finish() error {
 			if s.asleepForGood(g) && !s.explained[g.ID] {
 				s.explainSleeper(g, a)
 				s.explainReceiver(g, a)
+			} else if s.abandoned(g, a) {
+				s.explainSleeper(g, a)
 			}
 		}
 	}
