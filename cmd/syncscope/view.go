@@ -84,6 +84,11 @@ func (f *viewFlags) view(ctx context.Context, args []string) error {
 			return err
 		}
 	}
+	for _, in := range shown.inputs {
+		for _, notice := range in.Trace.Info.Notices {
+			fmt.Fprintln(os.Stderr, "syncscope:", plain.Line(in.Name+": "+notice))
+		}
+	}
 	switch {
 	case f.text:
 		return f.writeText(shown.inputs)
@@ -105,11 +110,6 @@ func (f *viewFlags) writeText(inputs []viewer.Input) error {
 		drawn = drawn || len(in.Findings) > 0
 		if err := viewer.WriteText(os.Stdout, in, width); err != nil {
 			return err
-		}
-		if in.Trace != nil {
-			for _, notice := range in.Trace.Info.Notices {
-				fmt.Fprintln(os.Stderr, "syncscope:", plain.Line(in.Name+": "+notice))
-			}
 		}
 	}
 	if !drawn {

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
@@ -255,5 +256,24 @@ func TestManyPendingRequestsAreFewBars(t *testing.T) {
 	bars := eval[int](p, `{ let bars = 0; syncscope.timeline.painter.paintBar = () => bars++; syncscope.timeline.paint(); bars }`)
 	if bars < 8 || bars > 500 {
 		t.Errorf("%d bars were painted for 5000 requests in 8 rows", bars)
+	}
+}
+
+func TestRulerIsLabelledAcrossManyFolds(t *testing.T) {
+	s := script{tracetest.New()}
+	mu := s.Object(trace.KindMutex, "mu")
+	for range 100 {
+		s.Main.At(1).Lock(mu).Unlock(mu)
+		s.Advance(10 * time.Millisecond)
+	}
+	p := open(t, write(t, viewer.Options{}, viewer.Input{Trace: s.Trace()}))
+	labels := eval[[]string](p, `{
+		const texts = [];
+		syncscope.timeline.brush.context.fillText = (text, x, y) => x > syncscope.scene.gutter && y < 26 && texts.push(text);
+		syncscope.timeline.paint();
+		texts
+	}`)
+	if len(labels) < 4 {
+		t.Errorf("the ruler says only %q", labels)
 	}
 }

@@ -94,13 +94,12 @@ function paintFolds(brush, scene, caption) {
 function paintTicks(brush, scene, caption) {
   for (let x = scene.gutter; x < scene.width;) {
     const time = Math.max(scene.timeAt(x), 0);
-    const wanted = Math.max((scene.timeAt(x + 1) - scene.timeAt(x)) * tickSpacing, 1);
+    const wanted = Math.max((scene.timeAt(x + tickSpacing / 2) - scene.timeAt(x)) * 2, 1);
     const power = 10 ** Math.floor(Math.log10(wanted));
     const step = power * ([1, 2, 5].find((factor) => factor * power >= wanted * 0.8) ?? 10);
     const tick = Math.ceil(time / step) * step;
     const at = Math.round(scene.x(tick));
-    if (tick > scene.model.header.end) return;
-    if (at - x > 2.2 * tickSpacing) {
+    if (tick > scene.model.header.end || at - x > 2.2 * tickSpacing) {
       x += tickSpacing / 2;
       continue;
     }
