@@ -51,16 +51,17 @@ func (c *Condition) WaitRank(rank int64) { _ = c.WaitRankContext(context.Backgro
 // WaitRankContext is WaitContext with a rank.
 func (c *Condition) WaitRankContext(ctx context.Context, rank int64) error {
 	w := c.join(ctx, rank)
-	timer := waithook.Begin()
-	if c.waiters.sleep(ctx, w); w.err != nil {
+	at, holds, timer := w.at, w.request, waithook.Begin()
+	_, err := c.waiters.waitTimed(ctx, w, waithook.Timer{})
+	if err != nil {
 		// It has left the condition, and enters like any other goroutine.
 		c.lock.core.lock()
-		if again := c.lock.submit(&call{at: w.at}, w.request); again != nil {
-			c.lock.entry.sleep(context.Background(), again)
+		if again := c.lock.submit(&call{at: at}, holds); again != nil {
+			_, _ = c.lock.entry.waitTimed(context.Background(), again, waithook.Timer{})
 		}
 	}
-	timer.End(ctx, c.object.Type, c.object.Name, w.err)
-	return w.err
+	timer.End(ctx, c.object.Type, c.object.Name, err)
+	return err
 }
 
 // join queues the caller and gives up its lock, in one step.

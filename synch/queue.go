@@ -203,43 +203,40 @@ func (q *queue[A, R]) compete(w *waiter[A, R]) {
 // wait sleeps until w is complete, and uses it up. The caller does not hold the
 // internal lock.
 func (q *queue[A, R]) wait(ctx context.Context, w *waiter[A, R]) (R, error) {
-	timer := waithook.Begin()
-	q.sleep(ctx, w)
+	return q.waitTimed(ctx, w, waithook.Begin())
+}
+
+// waitTimed is in one piece, since each return after a sleep is mispredicted.
+func (q *queue[A, R]) waitTimed(ctx context.Context, w *waiter[A, R], timer waithook.Timer) (R, error) {
+	for done := w.expiry(ctx); ; {
+		var nudged, expired bool
+		recorder.Mute()
+		if done == nil {
+			_, nudged = <-w.wake
+		} else {
+			select {
+			case _, nudged = <-w.wake:
+			case <-done:
+				expired = true
+			}
+		}
+		recorder.Unmute()
+		if nudged {
+			q.compete(w)
+			continue
+		}
+		if !expired {
+			break
+		}
+		if q.withdraw(w, nil) {
+			w.err = ctx.Err()
+			break
+		}
+		done = nil // it is too late to leave: the outcome is on its way
+	}
 	result, err := w.result, w.err
 	*w = waiter[A, R]{}
 	q.spare.Store(w)
 	timer.End(ctx, q.object.Type, q.object.Name, err)
 	return result, err
-}
-
-func (q *queue[A, R]) sleep(ctx context.Context, w *waiter[A, R]) {
-	for done := w.expiry(ctx); ; {
-		switch nudged, expired := block(w.wake, done); {
-		case nudged:
-			q.compete(w)
-		case expired:
-			if q.withdraw(w, nil) {
-				w.err = ctx.Err()
-				return
-			}
-			done = nil // it is too late to leave: the outcome is on its way
-		default:
-			return
-		}
-	}
-}
-
-func block(wake, done <-chan struct{}) (nudged, expired bool) {
-	recorder.Mute()
-	if done == nil {
-		_, nudged = <-wake
-	} else {
-		select {
-		case _, nudged = <-wake:
-		case <-done:
-			expired = true
-		}
-	}
-	recorder.Unmute()
-	return nudged, expired
 }

@@ -93,7 +93,11 @@ func (s *Semaphore) Acquire(ctx context.Context, n int64) error {
 	if s.busyWait {
 		return s.spin(ctx, n)
 	}
-	_, err := s.kernel.acquire(ctx, n, n)
+	_, w := s.kernel.submit(ctx, n, n)
+	if w == nil {
+		return nil
+	}
+	_, err := s.kernel.waitTimed(ctx, w, waithook.Begin())
 	return err
 }
 
