@@ -35,7 +35,7 @@ func (a deadlocks) finish() error {
 // worthInvestigating reports whether a finding could depend on the past.
 func (s *standstill) worthInvestigating() bool {
 	return slices.ContainsFunc(s.parties, func(p *party) bool {
-		return p.blocked && !p.inTesting() && !p.parked && (p.doomed && forUser(p.at.Stack) || p.wantsLock() || p.wantsToken() || s.hung)
+		return p.blocked && !p.inTesting() && !p.parked && (p.doomed && forUser(p.at.Stack) || p.wantsLock() || p.wantsToken() || p.sendsOnly() || s.hung)
 	})
 }
 

@@ -111,11 +111,19 @@ func TestLeak(t *testing.T) {
 			c := s.Chan("c", 0)
 			s.exit(forever, s.test.Go("f").At(10).Block(c, trace.Send), s.test.Go("f").At(10).Block(c, trace.Send))
 		}, "leak observed error 1 10"},
-		"still blocked":  {func(s *stage) { s.exit(blocked, s.x.At(10).Block(s.Chan("c", 0))) }, "leak observed warning 10"},
-		"with a timer":   {func(s *stage) { s.exit(trace.StateTimed, s.x.Block(s.Chan("c", 0))) }, ""},
-		"with no census": {func(s *stage) { s.x.Block(s.Chan("c", 0)) }, ""},
-		"empty select":   {func(s *stage) { s.exit(forever, s.x.Block(nil, trace.Select)) }, ""},
-		"nil channel":    {func(s *stage) { s.exit(blocked, s.x.At(10).Block(nil)) }, "leak observed error 10"},
+		"a second result": {func(s *stage) {
+			c := s.Chan("c", 1)
+			g := s.Main.Go("f").At(10).Do(trace.OpSend, c)
+			g.In(trace.Frame{Function: "app.report", File: tracetest.File, Line: 20}, trace.Frame{Function: "app.f", File: tracetest.File, Line: 11})
+			s.exit(forever, g.Block(c, trace.Send))
+		}, "leak observed error 20"},
+		"the first answer won": {func(s *stage) { askTwo(s, s.y) }, "leak observed error 1 30 10"},
+		"a generator rests":    {func(s *stage) { askTwo(s, s.x) }, "leak observed warning 1 30 10"},
+		"still blocked":        {func(s *stage) { s.exit(blocked, s.x.At(10).Block(s.Chan("c", 0))) }, "leak observed warning 10"},
+		"with a timer":         {func(s *stage) { s.exit(trace.StateTimed, s.x.Block(s.Chan("c", 0))) }, ""},
+		"with no census":       {func(s *stage) { s.x.Block(s.Chan("c", 0)) }, ""},
+		"empty select":         {func(s *stage) { s.exit(forever, s.x.Block(nil, trace.Select)) }, ""},
+		"nil channel":          {func(s *stage) { s.exit(blocked, s.x.At(10).Block(nil)) }, "leak observed error 10"},
 		"all asleep": {func(s *stage) {
 			s.Info.AllAsleep = true
 			s.Main.At(10).Block(s.Chan("c", 0))
@@ -150,4 +158,13 @@ func TestLeak(t *testing.T) {
 			s.exit(forever, s.x, s.y.At(20).Block(s.a))
 		}, "leak observed error 1 30 11 20"},
 	})
+}
+
+// askTwo has a goroutine take one answer, from x, and leave another sender blocked.
+func askTwo(s *stage, left *tracetest.G) {
+	c := s.Chan("c", 0)
+	s.Events[len(s.Events)-1].G = s.z.ID
+	s.x.At(10).Do(trace.OpSend, c)
+	s.z.At(30).Do(trace.OpRecv, c).End()
+	s.exit(blocked, left.At(10).Block(c, trace.Send))
 }

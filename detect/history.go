@@ -35,6 +35,8 @@ type dealings struct {
 	departedLocks map[sourceLine]bool
 	// balances counts what each live goroutine has put in, less what it took out.
 	balances map[trace.GoID]*balance
+	// delivered holds the live goroutines that have completed a send.
+	delivered map[trace.GoID]replay.Mark
 	// lockLike says that a goroutine has undone its own operation.
 	lockLike bool
 	// debtors were started after an Add, and have not called Done.
@@ -232,7 +234,9 @@ func (h *history) deal(d *dealings, step *replay.Step) {
 		}
 	case trace.OpSend:
 		h.serve(d, step, false)
-		h.count(d, step, 1)
+		if h.count(d, step, 1); h.byID[step.G] != nil {
+			setMark(&d.delivered, step.G, step.Mark)
+		}
 	case trace.OpRecv:
 		h.serve(d, step, true)
 		h.count(d, step, -1)

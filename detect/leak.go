@@ -81,12 +81,30 @@ func (s *standstill) severity(p *party) Severity {
 		}
 	case s.stalled && !p.Main && p.State != trace.StateForever && !p.wantsLock() && !onNil:
 		// It only has nothing to do because the program is stuck.
-	case p.doomed || onNil:
+	case p.doomed || onNil || s.stranded(p):
 		return Error
 	case s.over && p.recorded && !p.Main:
 		return Warning
 	}
 	return ""
+}
+
+// stranded reports whether p is left with its one message after the channel's maker
+// and all its receivers have gone. The collector does not always prove that, and
+// unlike a receiver or a generator, such a sender is not just idle.
+func (s *standstill) stranded(p *party) bool {
+	if !s.over || s.dropIn || s.history == nil || !p.sendsOnly() {
+		return false
+	}
+	d := s.history.objects[p.awaits[0].object.ID]
+	_, sentBefore := d.delivered[p.ID]
+	return d.made.Valid() && s.byID[d.made.G.ID] == nil && d.departed[1].Valid() && len(d.served[1]) == 0 && !sentBefore &&
+		!slices.ContainsFunc(s.active, func(other *party) bool { return other.Test == p.Test }) && len(s.timers) == 0
+}
+
+// sendsOnly reports whether p is blocked in a plain send of the user's.
+func (p *party) sendsOnly() bool {
+	return p.blocked && len(p.awaits) == 1 && p.awaits[0].send && !p.at.Flags.Has(trace.Select) && byUser(p.at.Stack)
 }
 
 // followsDoomed reports whether p waits for a goroutine that is stuck for ever.

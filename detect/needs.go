@@ -77,8 +77,10 @@ func (h *history) linkToHelpers(p *party, a awaited) {
 	switch {
 	case owes && a.object.Count == 1:
 		p.needs = append(p.needs, need{on: p, strength: byEvidence, object: a.object})
-	case b != nil && b.holds(a) && !d.lockLike && len(p.needs) == 0 && !d.departed[side].Valid() && callDepth(p.at.Stack) > callDepth(b.since.Stack):
-		// It came back for another token from further down the call that took one.
+	case b != nil && b.holds(a) && !d.lockLike && len(p.needs) == 0 && !d.departed[side].Valid() && callDepth(p.at.Stack) > callDepth(b.since.Stack) &&
+		(!d.made.Valid() || d.made.G.ID != p.Parent || p.Testing || a.object.Kind != trace.KindChan):
+		// It came back for another token from further down the call that took one. On
+		// a channel of its parent's, it is more likely sending results that nobody reads.
 		p.needs = append(p.needs, need{on: p, strength: byGuess, object: a.object, hold: b.since})
 	}
 }
