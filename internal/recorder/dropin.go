@@ -73,4 +73,3 @@ func (t *Tagged[T]) BeginBare(kind uint8) Call {
 	g := introduce()
 	return Call{g, identify(t.slot(), uintptr(unsafe.Pointer(t)), kind), 0}
 }
-

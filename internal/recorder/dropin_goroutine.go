@@ -135,7 +135,7 @@ func Note(op byte, x wire.Extra) {
 //go:norace
 func Mark() Position {
 	lock()
-	at := Position{Stamp: now()}
+	at := Position{Stamp: now(), Session: sessions, Offset: session.oldestOpen()}
 	nextEra()
 	forgetGoroutines()
 	unlock()

@@ -127,3 +127,9 @@ func unlock() {
 	cas32(&cold, 1, 0)
 	procUnpin()
 }
+
+// barrier makes the lock holder's stores so far visible before its later ones,
+// to those who read without the lock.
+//
+//go:norace
+func barrier() { cas32(&cold, 1, 1) }

@@ -36,8 +36,9 @@ type Store = struct {
 }
 
 var (
-	on      bool
-	session recording
+	on       bool
+	session  recording
+	sessions int // begun so far
 )
 
 // A recording hands out the chunks of a Store.
@@ -46,6 +47,7 @@ type recording struct {
 	mem                   []byte
 	used, backed, evicted int
 	streams               uint32
+	procsUsed             int    // one more than the highest P that has recorded
 	symbols               []byte // the free part of the current symbol chunk
 
 	// Flight recordings reuse the chunk that was closed first.
@@ -79,10 +81,12 @@ func Start(store Store) bool {
 	clock.start(store.Wall)
 	nextEra()
 	forgetGoroutines()
+	sessions++
 	session = recording{store: store, mem: store.Mem, closed: closed}
 	if store.File == NoFile {
 		session.backed = len(store.Mem)
 	}
+	barrier()
 	turn(true)
 	session.begin(info)
 	unlock()
@@ -133,12 +137,10 @@ func Stop() int {
 	awaitUnpinned()
 	lock()
 	used := session.used
-	session = recording{}
-	for i := range procs {
-		if procs[i].Buf != nil {
-			procs[i] = proc{}
-		}
+	for i := range session.procsUsed {
+		procs[i] = proc{}
 	}
+	session = recording{}
 	unlock()
 	return used
 }
@@ -176,7 +178,7 @@ func (r *recording) refill(p *proc, id int, stamp uint64) bool {
 		return false
 	}
 	if p.Buf == nil {
-		r.streams++
+		r.streams, r.procsUsed = r.streams+1, max(r.procsUsed, id+1)
 		wire.Put32(r.mem[wire.HeadStreams:], r.streams)
 	} else {
 		// The last stamp goes in the unused end, for snapshots to skip the chunk by.

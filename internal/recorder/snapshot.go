@@ -1,11 +1,18 @@
 package recorder
 
-import "github.com/syncscope/syncscope/internal/wire"
+import (
+	"runtime"
+
+	"github.com/syncscope/syncscope/internal/wire"
+)
 
 // A Position is how far a reader of snapshots has come. The zero value is the start.
 type Position = struct {
 	Stamp   uint64
 	Symbols int
+	// Offset is of the first chunk that may hold later events, in the recording
+	// numbered Session. It spares a reader of a long file the walk over the rest.
+	Session, Offset int
 }
 
 // Snapshot returns, as the bytes of a trace file, the symbols and the events
@@ -18,9 +25,12 @@ func Snapshot(from Position) ([]byte, Position) {
 	if h := host(); h != nil {
 		return h.Snapshot(from)
 	}
+	lock()
+	number, oldestOpen := sessions, session.oldestOpen()
+	unlock()
 	until := now()
 	// An event stamped before until may still be on its way into its chunk.
-	for i := range procs {
+	for i := range min(len(procs), runtime.GOMAXPROCS(0)) {
 		for seen := procs[i].Stamp; procs[i].busy && procs[i].Stamp == seen; {
 			yield()
 		}
@@ -36,13 +46,29 @@ func Snapshot(from Position) ([]byte, Position) {
 		size := session.snapshot(nil, from, until)
 		if size <= len(out) {
 			session.snapshot(out, from, until)
-			next := Position{until, symbols.size}
+			next := Position{until, symbols.size, number, oldestOpen}
 			unlock()
 			return out[:size], next
 		}
 		unlock()
 		out = make([]byte, size+size/8+4*chunkSize)
 	}
+}
+
+// oldestOpen returns the lowest offset at which events may still be written.
+//
+//go:norace
+func (r *recording) oldestOpen() int {
+	if len(r.closed) > 0 {
+		return 0 // a flight recording reuses its chunks
+	}
+	offset := r.used
+	for i := range r.procsUsed {
+		if procs[i].Buf != nil {
+			offset = min(offset, procs[i].offset)
+		}
+	}
+	return offset
 }
 
 // snapshot fills out, unless it is nil, and returns the size needed.
@@ -71,7 +97,9 @@ func (r *recording) snapshot(out []byte, from Position, until uint64) int {
 			}
 			n += len(part)
 		}
-		at += len(chunk)
+		if at += len(chunk); from.Session == sessions {
+			at = max(at, from.Offset) // the first chunk, the description, is always wanted
+		}
 	}
 	if out != nil {
 		putBytes(out, r.mem[:wire.HeadSize])

@@ -239,6 +239,6 @@ func (t *table) grow() {
 			*grown.find(e.key) = e
 		}
 	}
-	cas32(&cold, 1, 1) // a barrier: the entries must be seen before the table is
+	barrier()
 	t.current = grown
 }

@@ -27,8 +27,8 @@ type match struct {
 var steering struct {
 	rules []rule
 	// byStack maps a stack to the start of a list in matched, which ends at a 0.
-	byStack table
-	matched []match
+	byStack   table
+	matched   []match
 	meetings  int     // times that every rule of a Together plan held someone
 	deadlines []int64 // of the holds in progress; 0 is a free place
 }
