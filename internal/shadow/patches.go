@@ -17,7 +17,7 @@ var patches = []patch{
 		{in: "sysmon", where: before, anchor: "unlock(&sched.sysmonlock)", code: "syncscopeSysmon(now)"},
 	}},
 	{file: "runtime/panic.go", edits: []edit{
-		{in: "gopanic", where: before, anchor: "preprintpanics(", code: "syncscopeLinger()"},
+		{in: "gopanic", where: before, anchor: "preprintpanics(", code: "syncscopeCrash(e)"},
 	}},
 	{file: "runtime/time.go", edits: []edit{
 		{in: "timeSleep", where: first, code: "syncscopeSleep(ns)"},

@@ -5,6 +5,9 @@ import "unsafe"
 // syncscopePCs is used only while the world is stopped.
 var syncscopePCs [64]uintptr
 
+// syncscopeDeadBubble is a testing/synctest bubble in which nothing will ever run.
+var syncscopeDeadBubble *synctestBubble
+
 // syncscopeState says what a goroutine is doing, or 0 if it is none of the
 // program's. Unless the world is stopped, it cannot tell Timed from Blocked.
 func syncscopeState(gp *g, stopped bool) int64 {
@@ -18,7 +21,7 @@ func syncscopeState(gp *g, stopped bool) int64 {
 		return syncscopeStateRunning
 	case gp.syncscope.hidden:
 		return 0
-	case status == _Gleaked:
+	case status == _Gleaked, gp.bubble != nil && gp.bubble == syncscopeDeadBubble && gp.waitreason != waitReasonSleep:
 		return syncscopeStateForever
 	case status == _Gsyscall:
 		return syncscopeStateExternal
@@ -85,7 +88,7 @@ func syncscopeGoroutines(self *g, record bool) (count int64) {
 			stack = SyncscopeHooks.StackOf(syncscopePCs[:syncscopeUnwind(gp, syncscopePCs[:])])
 		}
 		SyncscopeHooks.Emit(syncscopeOpStatus, gp.goid, 0, stack, 0, state, "")
-		if state == syncscopeStateForever && !gp.syncscope.leaked {
+		if readgstatus(gp) == _Gleaked && !gp.syncscope.leaked {
 			casgstatus(gp, _Gleaked, _Gwaiting) // the program is not to see that we looked
 		}
 	})

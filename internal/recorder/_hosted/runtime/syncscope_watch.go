@@ -167,6 +167,16 @@ func syncscopeLinger() {
 	}
 }
 
+// syncscopeCrash is called before a panic ends the program. If testing/synctest
+// has found a bubble's goroutines blocked for ever, a census says on what.
+func syncscopeCrash(value any) {
+	syncscopeLinger()
+	if deadlock, ok := value.(synctestDeadlockError); ok && syncscopeWatch.top {
+		syncscopeDeadBubble = deadlock.bubble
+		syncscopeCensus(syncscopeFlagFinal)
+	}
+}
+
 // SyncscopeStop stops the calling goroutine for good.
 func SyncscopeStop() {
 	getg().syncscope.Steered = true
