@@ -84,6 +84,9 @@ func reserve(dir, name string) (string, error) {
 // Analysing it again could not tell what the re-runs showed.
 func (w *watcher) storeFindings() error {
 	byTrace := map[string][]detect.Finding{}
+	for _, path := range w.outcome.Report.Traces {
+		byTrace[path] = []detect.Finding{}
+	}
 	for _, f := range w.outcome.Report.Findings {
 		if f.Trace != "" {
 			byTrace[f.Trace] = append(byTrace[f.Trace], f)
