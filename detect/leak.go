@@ -90,15 +90,15 @@ func (s *standstill) severity(p *party) Severity {
 }
 
 // stranded reports whether p is left with its one message after the channel's maker
-// and all its receivers have gone. The collector does not always prove that, and
-// unlike a receiver or a generator, such a sender is not just idle.
+// and all its receivers have gone. The collector can miss that where the value
+// sent is a captured variable. Unlike a receiver or a generator, it is not just idle.
 func (s *standstill) stranded(p *party) bool {
 	if !s.over || s.dropIn || s.history == nil || !p.sendsOnly() {
 		return false
 	}
 	d := s.history.objects[p.awaits[0].object.ID]
 	_, sentBefore := d.delivered[p.ID]
-	return d.made.Valid() && s.byID[d.made.G.ID] == nil && d.departed[1].Valid() && len(d.served[1]) == 0 && !sentBefore &&
+	return d.made.Valid() && s.byID[d.made.G.ID] == nil && len(d.served[1]) == 0 && !sentBefore &&
 		!slices.ContainsFunc(s.active, func(other *party) bool { return other.Test == p.Test }) && len(s.timers) == 0
 }
 
