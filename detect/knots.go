@@ -55,6 +55,13 @@ func (s *standstill) investigate(t *trace.Trace) (err error) {
 		}
 	}
 	s.doomLockWaiters()
+	// Guesses that tied no knot matter only for tests, and a crowd has many of them.
+	for _, p := range s.parties {
+		if !p.Testing && !p.Main {
+			p.needs = append([]need(nil), slices.DeleteFunc(p.needs, func(n need) bool { return n.strength == byGuess && !n.hold.Valid() })...)
+		}
+	}
+	s.history.family = nil
 	return nil
 }
 

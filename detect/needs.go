@@ -66,6 +66,7 @@ func (h *history) linkToHelpers(p *party, a awaited) {
 			d.helpers[side] = helpers
 		}
 	}
+	p.needs = slices.Grow(p.needs, len(helpers))
 	for _, n := range helpers {
 		// Those in the same wait cannot end it, except by giving back what they hold.
 		if n.hold.Valid() || n.on != p && !slices.Contains(n.on.awaits, a) {
@@ -98,7 +99,7 @@ func callDepth(s *trace.Stack) (depth int) {
 // helpers lists those who could end any wait on one side of an object.
 func (h *history) helpers(d *dealings, a awaited) []need {
 	side := sideOf(a.send)
-	helpers := []need{}
+	helpers := make([]need, 0, maxHanded+1)
 	add := func(ids []trace.GoID, s strength, hold func(*party) replay.Mark) {
 		room := maxNeeds
 		// Those who are not in the same wait come first, then the rest.
