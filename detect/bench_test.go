@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/syncscope/syncscope/internal/gcpace"
 	"github.com/syncscope/syncscope/internal/tracetest"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -102,6 +103,7 @@ func BenchmarkAnalyze(b *testing.B) {
 				b.Fatal(err)
 			}
 			defer t.Close()
+			defer gcpace.Set()() // as the analyze command does
 			defer watchHeap(b)()
 			for b.Loop() {
 				if filepath.Dir(c.name) == "read" {

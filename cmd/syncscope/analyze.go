@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/syncscope/syncscope/detect"
+	"github.com/syncscope/syncscope/internal/gcpace"
 	"github.com/syncscope/syncscope/internal/plain"
 	"github.com/syncscope/syncscope/internal/report"
 	"github.com/syncscope/syncscope/trace"
@@ -39,6 +40,7 @@ func analyze(flags *reportFlags, args []string) error {
 	if err := flags.check(); err != nil {
 		return err
 	}
+	defer gcpace.Set()()
 	var all report.Report
 	unreadable := func(err error) {
 		all.Incomplete = true
