@@ -174,7 +174,7 @@ func (f *flow) acquire(s *strand, step *replay.Step) {
 		s.now = f.join(s.now, r.passed)
 	}
 	for _, b := range s.heirOf {
-		if b.lock == o.ID && !(b.read && step.Flags.Has(trace.Read)) {
+		if b.lock == o.ID && (!b.read || !step.Flags.Has(trace.Read)) {
 			s.now = f.join(s.now, b.released)
 		}
 	}
