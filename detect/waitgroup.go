@@ -54,7 +54,7 @@ func (s *signals) added(step *replay.Step, a *actor, u *subject) {
 	g.add = step.Mark
 	r := raise{Mark: step.Mark, birth: a.birth, opens: step.Target.Count == step.Arg}
 	r.first = a.locked == 0 && a.heard == 0 && byUser(step.Goroutine.Created) && a.birth.Op != trace.OpArm
-	if step.Arg == 0 || s.trace.Info.MissingStart || !r.opens && !(r.first && s.source.CountsItself(step.Stack)) {
+	if step.Arg == 0 || s.trace.Info.MissingStart || !r.opens && (!r.first || !s.source.CountsItself(step.Stack)) {
 		return
 	}
 	if held := step.Goroutine.Held; len(held) > 0 {
@@ -87,7 +87,7 @@ func (s *signals) awaitGroup(step *replay.Step, a *actor, u *subject) {
 			continue
 		}
 		solid := r.opens && r.first && a.locked < r.Index
-		if s.trace.Info.Mode != trace.Instrumented && !(solid && r.G.Parent == wait.G.ID && s.source.CountsItself(r.Stack) && !s.source.Receives(wait.Stack)) {
+		if s.trace.Info.Mode != trace.Instrumented && (!solid || r.G.Parent != wait.G.ID || !s.source.CountsItself(r.Stack) || s.source.Receives(wait.Stack)) {
 			continue // a channel may order the two unseen
 		}
 		if s.guesses.wants(formKey{addRaces, r.Stack, wait.Stack}) {

@@ -249,7 +249,10 @@ func (s *waitSurvey) noteComeback(t *trail, e errand) {
 
 // remember adds an errand to a trail. One on a waiter's own lock outlasts the others.
 func (s *waitSurvey) remember(t *trail, e errand) {
-	at := slices.IndexFunc(t.errands, func(old errand) bool { return old.res == e.res && old.lock.Stack == e.lock.Stack })
+	at := len(t.errands) - 1
+	for at >= 0 && (t.errands[at].res != e.res || t.errands[at].lock.Stack != e.lock.Stack) {
+		at--
+	}
 	if at < 0 && len(t.errands) == maxErrands {
 		at = max(0, slices.IndexFunc(t.errands, func(old errand) bool { return !s.locks[old.res.ID] }))
 	}
@@ -373,13 +376,15 @@ func (s *waitSurvey) serve(t *trail, c *waitedObject, step *replay.Step, senders
 	if step.Op == trace.OpCase && step.Goroutine.Wait != nil {
 		service.Stack = step.Goroutine.Wait.Since.Stack
 	}
-	for _, e := range t.errands {
+	for i := range t.errands {
+		if t.errands[i].lock.Index <= from {
+			continue
+		}
+		e := t.errands[i]
 		e.kept = !e.relayed &&
 			slices.ContainsFunc(step.Goroutine.Held, func(h replay.Hold) bool { return h.Object.Object == e.res.Object })
-		if e.lock.Index > from {
-			e.service, e.supply = service, side.supply
-			addSample(&side.errands, errandKey{e.res.ID, e.lock.Stack, false}, &e)
-		}
+		e.service, e.supply = service, side.supply
+		addSample(&side.errands, errandKey{e.res.ID, e.lock.Stack, false}, &e)
 	}
 	if side.supply += amount; step.Target.Kind == trace.KindChan && amount > 0 {
 		t.lastService, t.lastSide = service, side

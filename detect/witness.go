@@ -253,7 +253,7 @@ func (o *occurrence) gated(others []*occurrence) bool {
 		taken := h.weight
 		for _, other := range others {
 			for j := range other.held {
-				if theirs := &other.held[j]; theirs.res == h.res && !(h.read() && theirs.read()) {
+				if theirs := &other.held[j]; theirs.res == h.res && (!h.read() || !theirs.read()) {
 					taken += theirs.weight
 				}
 			}

@@ -7,6 +7,11 @@
 // ordering are sync's, and go vet, the race detector and testing/synctest treat
 // them alike. Each is a word or two larger.
 //
+// It also has the synchronizers that sync lacks, each traced as itself and each
+// with a form that takes a context: semaphores, events, buffers, barriers, fair
+// locks and monitors, and the [Kernel] that most are built on. The manual's page
+// docs/synchronizers.md helps to choose one.
+//
 // Nothing is recorded unless SYNCSCOPE_OUT names a folder, or a call starts a
 // recording: synchtest.Check in a test, or trace.Start anywhere.
 package synch

@@ -1,6 +1,7 @@
 package synch_test
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -24,10 +25,13 @@ import (
 func dropInEvents(t *testing.T, f func()) []string {
 	t.Helper()
 	recording, err := trace.StartFlight(0)
+	if errors.Is(err, trace.ErrRecording) {
+		t.Skip("the whole process is being recorded")
+	}
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer recording.Stop()
+	defer func() { _ = recording.Stop() }()
 	f()
 	snapshot, err := trace.Snapshot()
 	if err != nil {

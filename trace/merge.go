@@ -202,16 +202,16 @@ func (r *resolver) resolve(raw *rawEvent, e *Event) bool {
 		return true
 	}
 	e.Object = r.objects.Get(id)
-	known := e.Object != nil
-	if !known {
+	if raw.op == OpNew && e.Object != nil && e.Object.Kind != KindUnknown {
+		return false
+	}
+	// An Object that has been handed out never changes: Each reads ahead.
+	if e.Object == nil || raw.op == OpNew {
 		e.Object = &Object{ID: id}
 		r.objects.Put(id, e.Object)
 	}
 	switch raw.op {
 	case OpNew:
-		if known && e.Object.Kind != KindUnknown {
-			return false
-		}
 		declare(e)
 		return raw.Ref&wire.DeclaredEarlier == 0
 	case OpFree:

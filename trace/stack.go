@@ -31,10 +31,15 @@ type Frame struct {
 }
 
 // ShortFunction returns the function's name with only the last element of its
-// import path, as in "bank.(*Audit).Append".
+// import path, as in "bank.(*Audit).Append" or "cron/v3.New".
 func (f Frame) ShortFunction() string {
 	name, _, _ := strings.Cut(f.Function, "[")
-	return f.Function[strings.LastIndexByte(name, '/')+1:]
+	start := strings.LastIndexByte(name, '/') + 1
+	// A major version alone would say nothing.
+	if last, _, _ := strings.Cut(name[start:], "."); start > 0 && len(last) > 1 && strings.TrimRight(last, "0123456789") == "v" {
+		start = strings.LastIndexByte(name[:start-1], '/') + 1
+	}
+	return f.Function[start:]
 }
 
 // A Stack is a call and the calls that led to it. Equal stacks of one Trace

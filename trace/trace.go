@@ -80,20 +80,6 @@ func (t *Trace) Close() error {
 // Reader returns a reader at the trace's first event.
 func (t *Trace) Reader() *Reader { return &Reader{source: t.open()} }
 
-// Each calls visit for every event in order, until visit returns false. The
-// event is valid only during the call.
-func (t *Trace) Each(visit func(*Event) bool) error {
-	for r := t.Reader(); ; {
-		e, err := r.Next()
-		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a file that shrank
-			return nil
-		}
-		if err != nil || !visit(e) {
-			return err
-		}
-	}
-}
-
 // A Reader streams a trace's events. Its memory follows the number of live
 // objects, not of events.
 type Reader struct {

@@ -31,7 +31,7 @@ type test struct {
 	concurrent bool
 	// steering is its share of the latest plan.
 	steering []schedule.Pause
-	last       time.Duration // of its latest operation
+	last     time.Duration // of its latest operation
 }
 
 type point struct {

@@ -40,6 +40,7 @@ func occupy(uintptr) {}
 func steer(byte) {}
 
 //go:norace
+//nolint:unused // by the portable Stack
 func callers(pcs *[maxDepth]uintptr) int { return runtime.Callers(2, pcs[:]) }
 
 // framesAt fills in the calls that a return address stands for, innermost first.
@@ -66,10 +67,10 @@ func (t *Tagged[T]) Begin(kind uint8) Call {
 	return Call{g, identify(t.slot(), uintptr(unsafe.Pointer(t)), kind), Stack()}
 }
 
-// BeginBare is Begin without a stack, which would double the cost of an unlock.
+// BeginBare is Begin for an unlock, whose cost a stack would double. It does not
+// look for a new goroutine either.
 //
 //go:norace
 func (t *Tagged[T]) BeginBare(kind uint8) Call {
-	g := introduce()
-	return Call{g, identify(t.slot(), uintptr(unsafe.Pointer(t)), kind), 0}
+	return Call{goroutine(), identify(t.slot(), uintptr(unsafe.Pointer(t)), kind), 0}
 }

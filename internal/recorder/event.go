@@ -18,11 +18,11 @@ const maxProcs = 4096
 // A proc is the buffer of one P. Only a goroutine pinned to that P writes it.
 type proc struct {
 	wire.Encoder
-	offset    int  // of its chunk in the session's memory
-	busy      bool // between reading the clock and finishing an event
-	lastOp    byte // with lastStack, to drop repeats
-	lastStack uint32
-	_         [56]byte // keeps neighbours off its cache lines
+	offset    int    // of its chunk in the session's memory
+	busy      bool   // between reading the clock and finishing an event
+	passStack uint32 // with passStamp, of its latest OpPass
+	passStamp uint64
+	_         [48]byte // keeps neighbours off its cache lines
 }
 
 // A stripe holds the latest stamp of the objects or goroutines that hash to it.
@@ -33,11 +33,13 @@ type stripe struct {
 
 const stripes = 512
 
-var (
-	procs []proc
+// buffers is made by the first recording.
+var buffers *bufferSet
 
-	objectStripes, goroutineStripes *[stripes]stripe
-)
+type bufferSet struct {
+	procs               [maxProcs]proc
+	objects, goroutines [stripes]stripe
+}
 
 // On reports whether this copy of the package is recording.
 //
@@ -54,47 +56,52 @@ func On() bool { return on }
 //go:norace
 func emit(op byte, g uint64, object, stack uint32, x *wire.Extra) {
 	id := procPin()
-	if on && id < len(procs) {
-		p := &procs[id]
-		own := &goroutineStripes[g%stripes]
-		if p.busy || op == wire.OpPass && p.repeats(g, object, stack, own) {
-			procUnpin()
-			return
+	if !on || uint(id) >= maxProcs {
+		if on {
+			stopEarly(wire.StoppedAtLimit, now())
 		}
-		p.busy = true
-		stamp := max(now(), p.Stamp+1, own.stamp+1)
-		if object != 0 {
-			shared := &objectStripes[object%stripes].stamp
-			for {
-				last := *shared
-				stamp = max(stamp, last+1)
-				if cas64(shared, last, stamp) {
-					break
-				}
+		procUnpin()
+		return
+	}
+	p := &buffers.procs[id]
+	if p.busy || op == wire.OpPass && p.repeats(g, object, stack) {
+		procUnpin()
+		return
+	}
+	p.busy = true
+	stamp := now()
+	own := &buffers.goroutines[g%stripes].stamp
+	stamp = max(stamp, max(p.Stamp, *own)+1)
+	if object != 0 {
+		for shared := &buffers.objects[object%stripes].stamp; ; {
+			last := *shared
+			stamp = max(stamp, last+1)
+			if cas64(shared, last, stamp) {
+				break
 			}
 		}
-		own.stamp = stamp
-		room := wire.MaxFixed
-		if x != nil {
-			room += min(len(x.Text), wire.MaxText)
-		}
-		if p.Len+room <= len(p.Buf) && stamp < clock.nextCheck || p.prepare(id, room, stamp) {
-			p.Put(op, stamp, g, uint64(object), stack, x)
-			p.lastOp, p.lastStack = op, stack
-		}
-		p.busy = false
-	} else if on {
-		stopEarly(wire.StoppedAtLimit, now())
 	}
+	*own = stamp
+	if op == wire.OpPass {
+		p.passStamp, p.passStack = stamp, stack
+	}
+	room := wire.MaxFixed
+	if x != nil {
+		room += min(len(x.Text), wire.MaxText)
+	}
+	if p.Len+room <= len(p.Buf) && stamp < clock.nextCheck || p.prepare(id, room, stamp) {
+		p.Put(op, stamp, g, uint64(object), stack, x)
+	}
+	p.busy = false
 	procUnpin()
 }
 
 // repeats reports whether the goroutine's previous event was the same pass.
 //
 //go:norace
-func (p *proc) repeats(g uint64, object, stack uint32, own *stripe) bool {
-	return p.lastOp == wire.OpPass && p.lastStack == stack && p.Object == uint64(object) &&
-		p.Goroutine == g && p.Stamp == own.stamp
+func (p *proc) repeats(g uint64, object, stack uint32) bool {
+	return p.passStamp == p.Stamp && p.passStack == stack && p.Object == uint64(object) &&
+		p.Goroutine == g && p.Stamp == buffers.goroutines[g%stripes].stamp
 }
 
 // prepare does what is due before an event, and reports whether there is room for it.

@@ -34,10 +34,10 @@ func Stack() uint32 {
 	var hash uint64
 	depth := 0
 	for {
-		// As mix, which a build without inlining would call.
-		hash = (hash ^ uint64(f.pc)) * 0x9e3779b97f4a7c15
-		hash = hash<<29 | hash>>35
-		next := *(*uintptr)(unsafe.Pointer(f))
+		// The multiplication is off the chain of dependent steps, unlike mix's. The
+		// rotation repeats only after 64 frames.
+		hash = (hash<<29 | hash>>35) ^ uint64(f.pc)*0x9e3779b97f4a7c15
+		next := *(*uintptr)(unsafe.Pointer(f)) // not yet known to be a pointer
 		if depth++; depth == maxDepth || next <= uintptr(unsafe.Pointer(f)) || next > top {
 			break
 		}

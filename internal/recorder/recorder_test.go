@@ -99,7 +99,7 @@ func startFlight(t *testing.T, size int) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(func() { recording.Stop() })
+	t.Cleanup(func() { _ = recording.Stop() })
 }
 
 func TestEventsOnOneObjectAreInOrder(t *testing.T) {

@@ -73,10 +73,8 @@ func Start(store Store) bool {
 		unlock()
 		return false
 	}
-	if procs == nil {
-		procs = allocate[proc](maxProcs)
-		objectStripes = (*[stripes]stripe)(allocate[stripe](stripes))
-		goroutineStripes = (*[stripes]stripe)(allocate[stripe](stripes))
+	if buffers == nil {
+		buffers = &allocate[bufferSet](1)[0]
 	}
 	clock.start(store.Wall)
 	nextEra()
@@ -138,7 +136,7 @@ func Stop() int {
 	lock()
 	used := session.used
 	for i := range session.procsUsed {
-		procs[i] = proc{}
+		buffers.procs[i] = proc{}
 	}
 	session = recording{}
 	unlock()

@@ -28,10 +28,13 @@ func Snapshot(from Position) ([]byte, Position) {
 	lock()
 	number, oldestOpen := sessions, session.oldestOpen()
 	unlock()
+	if number == 0 {
+		return nil, from
+	}
 	until := now()
 	// An event stamped before until may still be on its way into its chunk.
-	for i := range min(len(procs), runtime.GOMAXPROCS(0)) {
-		for seen := procs[i].Stamp; procs[i].busy && procs[i].Stamp == seen; {
+	for i := range min(maxProcs, runtime.GOMAXPROCS(0)) {
+		for seen := buffers.procs[i].Stamp; buffers.procs[i].busy && buffers.procs[i].Stamp == seen; {
 			yield()
 		}
 	}
@@ -64,8 +67,8 @@ func (r *recording) oldestOpen() int {
 	}
 	offset := r.used
 	for i := range r.procsUsed {
-		if procs[i].Buf != nil {
-			offset = min(offset, procs[i].offset)
+		if buffers.procs[i].Buf != nil {
+			offset = min(offset, buffers.procs[i].offset)
 		}
 	}
 	return offset
@@ -122,7 +125,7 @@ func (r *recording) needed(chunk []byte, offset int, since uint64) []byte {
 	case wire.ChunkSymbols:
 		return nil
 	}
-	if p := &procs[int(chunk[wire.ChunkStream])|int(chunk[wire.ChunkStream+1])<<8]; p.offset == offset {
+	if p := &buffers.procs[int(chunk[wire.ChunkStream])|int(chunk[wire.ChunkStream+1])<<8]; p.offset == offset {
 		return chunk[:p.Len] // what lies beyond may be half written
 	}
 	if get64(chunk[chunkSize-8:]) < since {

@@ -61,6 +61,7 @@ func hashString(s string) uint64 {
 // innermost first, defining it if it is new.
 //
 //go:norace
+//nolint:unused // by the portable Stack, and by the instrumented runtime
 func stackOf(pcs []uintptr) uint32 {
 	var hash uint64
 	for _, pc := range pcs {

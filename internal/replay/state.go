@@ -85,6 +85,8 @@ func (s *State) object(declared *trace.Object) *Object {
 	if o == nil {
 		o = &Object{Object: declared, Count: declared.Initial}
 		s.objects.Put(declared.ID, o)
+	} else if o.Kind == trace.KindUnknown {
+		o.Object = declared // a flight recording may declare it late
 	}
 	return o
 }

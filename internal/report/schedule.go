@@ -107,3 +107,21 @@ func (p *printer) schedule(sites []detect.Site) {
 		p.line(scheduleIndent+l.indent(s), text)
 	}
 }
+
+// withInstances numbers the objects of a finding that share a name, as the
+// elements of an array or the locks of one field do.
+func withInstances(sites []detect.Site) []detect.Site {
+	instances := map[string][]trace.ObjectID{}
+	for _, s := range sites {
+		if s.ObjectID != 0 && !slices.Contains(instances[s.Object], s.ObjectID) {
+			instances[s.Object] = append(instances[s.Object], s.ObjectID)
+		}
+	}
+	sites = slices.Clone(sites)
+	for i, s := range sites {
+		if same := instances[s.Object]; len(same) > 1 && s.ObjectID != 0 {
+			sites[i].Object += fmt.Sprintf(" #%d", slices.Index(same, s.ObjectID)+1)
+		}
+	}
+	return sites
+}

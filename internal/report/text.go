@@ -82,7 +82,7 @@ func (p *printer) finding(f detect.Finding) {
 		p.paint(severityColours[f.Severity], plain.Line(string(f.Kind))+":"), p.paint(bold, plain.Line(f.Message)), circumstances(f)))
 	p.line(0, "")
 	if len(f.Sites) > 1 {
-		p.schedule(f.Sites)
+		p.schedule(withInstances(f.Sites))
 		p.line(0, "")
 	}
 	if len(f.Sites) > 0 {

@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"os/signal"
 	"regexp"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -38,6 +39,7 @@ func (d *Driver) supervise(cmd *exec.Cmd) error {
 		select {
 		case err := <-done:
 			progress.clear()
+			d.awaitWatchers(signals)
 			if err == exec.ErrWaitDelay { //nolint:errorlint // Wait returns it bare
 				return nil
 			}
@@ -54,6 +56,23 @@ func (d *Driver) supervise(cmd *exec.Cmd) error {
 			giveUp = time.After(30 * time.Second)
 		case <-giveUp:
 			_ = cmd.Process.Kill()
+		}
+	}
+}
+
+// awaitWatchers gives the watchers time to report, if the signal that interrupted
+// them has killed the go command. Each removes its scratch folder last.
+func (d *Driver) awaitWatchers(signals <-chan os.Signal) {
+	for giveUp := time.After(30 * time.Second); d.job.interrupted() || len(signals) > 0; {
+		entries, _ := os.ReadDir(d.job.Dir)
+		if !slices.ContainsFunc(entries, func(e os.DirEntry) bool { return e.IsDir() }) {
+			return
+		}
+		d.job.interrupt()
+		select {
+		case <-giveUp:
+			return
+		case <-time.After(20 * time.Millisecond):
 		}
 	}
 }

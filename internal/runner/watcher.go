@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/syncscope/syncscope/detect"
+	"github.com/syncscope/syncscope/internal/gcpace"
 	"github.com/syncscope/syncscope/internal/plain"
 	"github.com/syncscope/syncscope/internal/report"
 	"github.com/syncscope/syncscope/internal/schedule"
@@ -62,6 +63,7 @@ func Watch(args []string) (int, error) {
 		return 0, err
 	}
 	defer os.RemoveAll(w.scratch)
+	defer gcpace.Set()()
 	if err := w.watch(); err != nil {
 		w.outcome.Unable, w.outcome.Errors = true, []string{fmt.Sprintf("%s: %v", w.pkg, err)}
 	}

@@ -34,7 +34,7 @@ func Declaration(kind, order, traits uint8, capacity, initial int64, text string
 	return Extra{Ref: uint64(kind) | uint64(order)<<8 | uint64(traits)<<16, Arg: capacity, Rank: initial, Text: text}
 }
 
-// DeclaredEarlier, in the Ref of a declaration, says that it is no event of the
+// DeclaredEarlier marks the Ref of a declaration that is no event of the
 // trace: the object was made before the start of a flight recording.
 const DeclaredEarlier = 1 << 24
 
