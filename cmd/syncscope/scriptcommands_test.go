@@ -12,11 +12,12 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
+	"github.com/syncscope/syncscope/internal/wire"
 	"github.com/syncscope/syncscope/trace"
 )
 
 var scriptCommands = map[string]func(*testscript.TestScript, bool, []string){
-	"status": status, "rerun": rerun, "jsonlines": jsonLines, "await": await, "functions": functions,
+	"status": status, "rerun": rerun, "jsonlines": jsonLines, "await": await, "await-census": awaitCensus, "functions": functions,
 }
 
 var replayLine = regexp.MustCompile(`(?m)^ +replay: +(syncscope .*)$`)
@@ -41,12 +42,30 @@ func jsonLines(ts *testscript.TestScript, _ bool, _ []string) {
 
 // await waits for a file that a background command writes.
 func await(ts *testscript.TestScript, _ bool, args []string) {
-	for start := time.Now(); time.Since(start) < 8*time.Minute; time.Sleep(10 * time.Millisecond) {
-		if _, err := os.Stat(ts.MkAbs(args[0])); err == nil {
-			return
+	poll(ts, func() bool {
+		_, err := os.Stat(ts.MkAbs(args[0]))
+		return err == nil
+	})
+}
+
+// awaitCensus waits until the program that records into a folder has taken a census.
+func awaitCensus(ts *testscript.TestScript, _ bool, args []string) {
+	poll(ts, func() bool {
+		files, err := traceFiles([]string{ts.MkAbs(args[0])})
+		if err != nil {
+			return false
+		}
+		data, _ := os.ReadFile(files[0])
+		return len(data) >= wire.HeadSize && data[wire.HeadCensuses] > 0
+	})
+}
+
+func poll(ts *testscript.TestScript, done func() bool) {
+	for start := time.Now(); !done(); time.Sleep(10 * time.Millisecond) {
+		if time.Since(start) > 8*time.Minute {
+			ts.Fatalf("it never happened")
 		}
 	}
-	ts.Fatalf("%s never appeared", args[0])
 }
 
 // functions prints the functions in which the traces of a folder have events.

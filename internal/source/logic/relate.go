@@ -119,7 +119,7 @@ func (w *Wait) SpoiltBy(s *Section, peer bool) bool {
 // CompetesWith reports whether the waiter, whose own section is own, wants a turn
 // at what s takes. One that only waits for others to finish does not.
 func (w *Wait) CompetesWith(s, own *Section, peer bool) bool {
-	if !w.TakenBy(s, peer) && !(peer && !w.Loops && w.HinderedBy(s.Writes)) {
+	if !w.TakenBy(s, peer) && (!peer || w.Loops || !w.HinderedBy(s.Writes)) {
 		return false
 	}
 	if own == nil || w.Consumes() || w.excludes(w.Then, s) || !w.Loops && w.HinderedBy(own.Writes) {

@@ -225,9 +225,7 @@ func Watched(watch, steering string, silence func()) {
 	emit(wire.OpStart, goroutine(), 0, 0, &wire.Extra{Flags: wire.FlagMain})
 	runtime.SyncscopeHooks.Silence = silence
 	loadRules(steering)
-	if watch != "" {
-		runtime.SyncscopeWatch(watch == wire.WatchTop)
-	}
+	runtime.SyncscopeWatch(watch == wire.WatchTop, watch == wire.WatchChild)
 }
 
 // CountLock tells steering that the call took a lock without asking with OpAcquire.

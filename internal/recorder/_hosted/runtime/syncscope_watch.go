@@ -6,10 +6,11 @@ import (
 	"unsafe"
 )
 
-// Under syncscope test and run, an agent goroutine takes a census whenever the
-// program seems stuck. The watcher, another process, judges it from the trace,
-// and tells a hung program to finish. The agent belongs to the runtime and is
-// woken by sysmon, so the program sees neither a goroutine nor a timer.
+// An agent goroutine takes a census whenever the program seems stuck, so that the
+// trace of a program that is killed shows why it hung. Under syncscope test and
+// run the watcher, another process, judges each census, and tells a hung program
+// to finish. The agent belongs to the runtime and is woken by sysmon, so the
+// program sees neither a goroutine nor a timer.
 
 const (
 	syncscopeLookEvery = 50e6 // ns
@@ -17,17 +18,18 @@ const (
 )
 
 var syncscopeWatch struct {
-	agent    *g
-	top      bool
-	idle     atomic.Bool
-	over     atomic.Uint32
-	nextLook int64
-	earliest int64 // for the next census, to bound their share of the time
+	agent      *g
+	started    bool
+	top, child bool // as wire.WatchTop and wire.WatchChild
+	idle       atomic.Bool
+	over       atomic.Uint32
+	nextLook   int64
+	earliest   int64 // for the next census, to bound their share of the time
 }
 
 // SyncscopeWatch starts the agent.
-func SyncscopeWatch(top bool) {
-	syncscopeWatch.top = top
+func SyncscopeWatch(top, child bool) {
+	syncscopeWatch.started, syncscopeWatch.top, syncscopeWatch.child = true, top, child
 	go syncscopeAgent()
 }
 
@@ -39,7 +41,7 @@ func syncscopeAgent() {
 		head := SyncscopeHooks.Header()
 		switch {
 		case head == nil || w.over.Load() != 0:
-		case head[syncscopeHeadCommand] != 0 || head[syncscopeHeadAsleep] != 0:
+		case head[syncscopeHeadCommand] != 0 || w.top && head[syncscopeHeadAsleep] != 0:
 			if syncscopeEnding() {
 				syncscopeFinish(syncscopeFlagHung)
 				exit(2)
@@ -60,7 +62,7 @@ func syncscopeAgentParked(*g, unsafe.Pointer) bool {
 
 // syncscopeSysmonSleep bounds the sleep of an idle program's sysmon.
 func syncscopeSysmonSleep(ns int64) int64 {
-	if syncscopeWatch.agent != nil {
+	if syncscopeWatch.started {
 		return min(ns, syncscopeLookEvery)
 	}
 	return ns
@@ -70,7 +72,8 @@ func syncscopeSysmonSleep(ns int64) int64 {
 func syncscopeSysmon(now int64) {
 	if w := &syncscopeWatch; now >= w.nextLook && w.idle.Load() {
 		w.idle.Store(false)
-		w.nextLook = now + syncscopeLookEvery*9/10
+		// Each look goes over all goroutines, which a service may have by the million.
+		w.nextLook = now + max(syncscopeLookEvery*9/10, int64(atomic.Loaduintptr(&allglen))*10e3)
 		var list gList
 		list.push(w.agent)
 		incidlelocked(-1) // or the runtime might take the program for dead meanwhile
@@ -106,8 +109,10 @@ func syncscopeSeemsStuck() bool {
 		case s.since == 0 || s.seen != s.Waits:
 			s.since, s.seen, s.nextDue = now, s.Waits, now+syncscopeSuspectAt
 		case now >= s.nextDue, early && s.nextDue == s.since+syncscopeSuspectAt:
-			// Every second at first, then ever more rarely.
-			s.nextDue = now + max(syncscopeSuspectAt, (now-s.since-8e9)/4)
+			// Ever more rarely, but every second at first if a watcher waits for a verdict.
+			if s.nextDue = now + max(syncscopeSuspectAt, now-s.since); syncscopeWatch.top {
+				s.nextDue = now + max(syncscopeSuspectAt, (now-s.since-8e9)/4)
+			}
 			if gp.waitreason.isMutexWait() {
 				due = true
 			} else {
@@ -197,6 +202,9 @@ func syncscopeExit(code int) {
 	}
 	SyncscopeHooks.Emit(syncscopeOpExit, gp.goid, 0, 0, 0, int64(code), "")
 	if !syncscopeWatch.top {
+		if syncscopeWatch.started && !syncscopeWatch.child {
+			syncscopeCensus(syncscopeFlagFinal)
+		}
 		return
 	}
 	if !syncscopeEnding() {
