@@ -90,8 +90,8 @@ func (s *standstill) severity(p *party) Severity {
 }
 
 // stranded reports whether p is left with its one message after the channel's maker
-// and all its receivers have gone. The collector can miss that where the value
-// sent is a captured variable. Unlike a receiver or a generator, it is not just idle.
+// and all its receivers have gone. The collector misses that where something
+// still points to the channel. Unlike a receiver or a generator, it is not just idle.
 func (s *standstill) stranded(p *party) bool {
 	if !s.over || s.dropIn || s.history == nil || !p.sendsOnly() {
 		return false

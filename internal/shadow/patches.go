@@ -27,6 +27,7 @@ var patches = []patch{
 		{in: "timer.unlockAndRun", where: after, anchor: "f(arg, seq, delay)", code: "getg().syncscope.timer = 0"},
 	}},
 	{file: "runtime/mgc.go", edits: []edit{
+		{in: "setSyncObjectsUntraceable", where: after, anchor: "sg.c.setUntraceable()", code: "syncscopeHideValue(gp, sg)"},
 		// The collector's own channel is none of the program's.
 		{in: "gcBgMarkStartWorkers", where: first, code: "self := getg(); self.syncscope.Muted++; defer func() { self.syncscope.Muted-- }()"},
 	}},

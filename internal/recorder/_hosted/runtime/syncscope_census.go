@@ -73,6 +73,16 @@ func syncscopeCensus(flags uint32) {
 	startTheWorld(stw)
 }
 
+// syncscopeHideValue keeps the leak-finding collection from reaching a channel
+// through the value being sent on it, which often lies in the same closure or
+// struct. A send and a select keep their values alive from their stacks too; a
+// plain receive does not.
+func syncscopeHideValue(gp *g, sg *sudog) {
+	if gp.waitreason != waitReasonChanReceive {
+		sg.elem.setUntraceable()
+	}
+}
+
 func syncscopeGoroutines(self *g, record bool) (count int64) {
 	forEachGRace(func(gp *g) {
 		state := syncscopeState(gp, true)
