@@ -1,7 +1,7 @@
 // Bench measures syncscope beside its peers, in one run, and prints the tables
 // of docs/performance.md. Run it from the project's root, on an idle machine:
 //
-//	go run ./bench [recording] [tests] [packages]
+//	go run ./bench [recording] [tests] [scale] [packages]
 package main
 
 import (
@@ -27,8 +27,9 @@ func main() {
 
 // A bench has a scratch folder, and stops doing anything after its first error.
 type bench struct {
-	dir string
-	err error
+	dir  string
+	err  error
+	last *os.ProcessState
 }
 
 func run(chosen []string) error {
@@ -38,14 +39,14 @@ func run(chosen []string) error {
 	}
 	defer os.RemoveAll(dir)
 	b := &bench{dir: dir}
-	parts := map[string]func(){"recording": b.recording, "tests": b.tests, "packages": b.packages}
+	parts := map[string]func(){"recording": b.recording, "tests": b.tests, "scale": b.scale, "packages": b.packages}
 	if len(chosen) == 0 {
-		chosen = []string{"recording", "tests", "packages"}
+		chosen = []string{"recording", "tests", "scale", "packages"}
 	}
 	b.exec(nil, "go", "build", "-o", b.path("syncscope"), "./cmd/syncscope")
 	for _, name := range chosen {
 		if parts[name] == nil {
-			return fmt.Errorf("%s is none of recording, tests and packages", name)
+			return fmt.Errorf("%s is none of recording, tests, scale and packages", name)
 		}
 		parts[name]()
 	}
@@ -61,7 +62,7 @@ func (b *bench) exec(env []string, words ...string) []byte {
 	cmd := exec.Command(words[0], words[1:]...)
 	cmd.Env = append(os.Environ(), env...)
 	out, err := cmd.CombinedOutput()
-	if err != nil {
+	if b.last = cmd.ProcessState; err != nil {
 		b.err = fmt.Errorf("%s: %w\n%s", strings.Join(words, " "), err, out)
 	}
 	return out
@@ -169,7 +170,29 @@ func measureTrace(path string) (size, events int64, err error) {
 	return stat.Size(), events, err
 }
 
+// scale analyses long recordings of nested locking, as the recorder left them.
+func (b *bench) scale() {
+	b.exec(nil, b.path("syncscope"), "build", "-o", b.path("instrumented"), "./bench/micro")
+	fmt.Println("| Events | bytes an event | analyze, s | million events a second | peak MB |")
+	for _, events := range []int{10e6, 100e6} {
+		dir := b.path(fmt.Sprint("long", events))
+		b.exec([]string{"SYNCSCOPE_OUT=" + dir}, b.path("instrumented"), "sync/nested", fmt.Sprint(events/4))
+		start := time.Now()
+		b.exec(nil, b.path("syncscope"), "analyze", dir)
+		took := time.Since(start).Seconds()
+		files, _ := filepath.Glob(filepath.Join(dir, "*"+trace.Ext))
+		if b.err != nil || len(files) == 0 {
+			return
+		}
+		size, count, err := measureTrace(files[0])
+		b.err = err
+		fmt.Printf("| %d | %.1f | %.1f | %.1f | %d |\n", count, float64(size)/float64(count), took, float64(count)/took/1e6, peakMB(b.last))
+	}
+	fmt.Println()
+}
+
 // packages runs the benchmarks that live beside the code.
 func (b *bench) packages() {
 	fmt.Printf("%s\n", b.exec(nil, "go", "test", "-p=1", "-run=NONE", "-bench=.", "-benchmem", "-timeout=30m", "./detect", "./synch/..."))
+	fmt.Printf("%s\n", b.exec(nil, "go", "test", "-C", "tools", "-run=NONE", "-bench=.", "-benchtime=3x", "./browser"))
 }

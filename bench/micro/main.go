@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"runtime"
+	"strconv"
 	"sync"
 	"time"
 
@@ -128,9 +129,14 @@ func under(frames int, f func()) {
 }
 
 func main() {
-	if len(os.Args) != 2 || loops[os.Args[1]] == nil {
-		fmt.Fprintln(os.Stderr, "usage: micro LOOP")
+	if len(os.Args) < 2 || loops[os.Args[1]] == nil {
+		fmt.Fprintln(os.Stderr, "usage: micro LOOP [ROUNDS]")
 		os.Exit(2)
+	}
+	if len(os.Args) > 2 {
+		n, _ := strconv.Atoi(os.Args[2])
+		loops[os.Args[1]](n)
+		return
 	}
 	var before, after runtime.MemStats
 	for n := 1000; ; n *= 2 {

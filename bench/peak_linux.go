@@ -1,0 +1,9 @@
+package main
+
+import (
+	"os"
+	"syscall"
+)
+
+// peakMB returns the most memory that a process had resident.
+func peakMB(p *os.ProcessState) int64 { return int64(p.SysUsage().(*syscall.Rusage).Maxrss) >> 10 } //nolint:unconvert // 32 bits on some processors
