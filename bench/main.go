@@ -106,7 +106,7 @@ func (b *bench) recording() {
 			return ns
 		}
 	}
-	const rounds = 7
+	const rounds = 15
 	fmt.Println("| Lock and Unlock, ns | sync | go-deadlock | drop-in | instrumented | go-deadlock ÷ drop-in | go-deadlock ÷ instrumented |")
 	for _, shape := range []string{"single", "nested", "parallel"} {
 		m := medians(rounds, micro("plain", false, "sync/"+shape), micro("plain", false, "deadlock/"+shape),
@@ -114,7 +114,7 @@ func (b *bench) recording() {
 		fmt.Printf("| %s | %.1f | %.0f | %.0f | %.0f | %.1f | %.1f |\n", shape, m[0], m[1], m[2], m[3], m[1]/m[2], m[1]/m[3])
 	}
 	fmt.Println("\n| Recording off, ns | sync | synch | ratio |")
-	for _, shape := range []string{"single", "read", "write"} {
+	for _, shape := range []string{"single", "read", "readers", "write"} {
 		m := medians(rounds, micro("plain", false, "sync/"+shape), micro("plain", false, "synch/"+shape))
 		fmt.Printf("| %s | %.1f | %.1f | %.2f |\n", shape, m[0], m[1], m[1]/m[0])
 	}

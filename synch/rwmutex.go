@@ -18,10 +18,14 @@ var asReader = wire.Extra{Flags: wire.FlagRead}
 
 // Lock blocks until it has locked rw for writing.
 func (rw *RWMutex) Lock() {
-	if !recorder.On() {
-		rw.t.V.Lock()
+	if recorder.On() {
+		rw.lockRecorded()
 		return
 	}
+	rw.t.V.Lock()
+}
+
+func (rw *RWMutex) lockRecorded() {
 	call := rw.t.Begin(wire.KindRWMutex)
 	if !rw.t.V.TryLock() {
 		call.Emit(wire.OpRequest)
@@ -59,14 +63,16 @@ func (rw *RWMutex) recordUnlock() {
 
 // RLock blocks until it has locked rw for reading.
 func (rw *RWMutex) RLock() {
-	if recorder.On() {
-		rw.rLockRecorded()
-		return
+	if !recorder.FlipReaders(&rw.t.V, 0, 1) {
+		rw.rLockSlow()
 	}
-	rw.t.V.RLock()
 }
 
-func (rw *RWMutex) rLockRecorded() {
+func (rw *RWMutex) rLockSlow() {
+	if !recorder.On() {
+		rw.t.V.RLock()
+		return
+	}
 	call := rw.t.Begin(wire.KindRWMutex)
 	if !rw.t.V.TryRLock() {
 		call.EmitWith(wire.OpRequest, asReader)
@@ -85,6 +91,12 @@ func (rw *RWMutex) TryRLock() bool {
 
 // RUnlock ends one read lock. If there is none, it is a fatal error.
 func (rw *RWMutex) RUnlock() {
+	if !recorder.FlipReaders(&rw.t.V, 1, 0) {
+		rw.rUnlockSlow()
+	}
+}
+
+func (rw *RWMutex) rUnlockSlow() {
 	if recorder.On() {
 		rw.recordRUnlock()
 	}

@@ -60,8 +60,10 @@ var loops = map[string]func(n int){
 			a.RUnlock()
 		}
 	},
-	"sync/write":  func(n int) { single(n, new(sync.RWMutex)) },
-	"synch/write": func(n int) { single(n, new(synch.RWMutex)) },
+	"sync/write":    func(n int) { single(n, new(sync.RWMutex)) },
+	"synch/write":   func(n int) { single(n, new(synch.RWMutex)) },
+	"sync/readers":  func(n int) { together(n, new(sync.RWMutex).RLocker()) },
+	"synch/readers": func(n int) { together(n, new(synch.RWMutex).RLocker()) },
 	"chan/buffered": func(n int) {
 		c := make(chan int, 1)
 		for i := range n {
@@ -112,6 +114,15 @@ func parallel[T any](n int) {
 			_    [128]byte
 		})
 		wg.Go(func() { under(depth, func() { single(n, any(&padded.lock).(sync.Locker)) }) })
+	}
+	wg.Wait()
+}
+
+// together has two goroutines take one lock n times each.
+func together(n int, a sync.Locker) {
+	var wg sync.WaitGroup
+	for range 2 {
+		wg.Go(func() { single(n, a) })
 	}
 	wg.Wait()
 }
