@@ -63,16 +63,14 @@ func (rw *RWMutex) recordUnlock() {
 
 // RLock blocks until it has locked rw for reading.
 func (rw *RWMutex) RLock() {
-	if !recorder.FlipReaders(&rw.t.V, 0, 1) {
-		rw.rLockSlow()
-	}
-}
-
-func (rw *RWMutex) rLockSlow() {
-	if !recorder.On() {
-		rw.t.V.RLock()
+	if recorder.On() {
+		rw.rLockRecorded()
 		return
 	}
+	rw.t.V.RLock()
+}
+
+func (rw *RWMutex) rLockRecorded() {
 	call := rw.t.Begin(wire.KindRWMutex)
 	if !rw.t.V.TryRLock() {
 		call.EmitWith(wire.OpRequest, asReader)
@@ -91,12 +89,6 @@ func (rw *RWMutex) TryRLock() bool {
 
 // RUnlock ends one read lock. If there is none, it is a fatal error.
 func (rw *RWMutex) RUnlock() {
-	if !recorder.FlipReaders(&rw.t.V, 1, 0) {
-		rw.rUnlockSlow()
-	}
-}
-
-func (rw *RWMutex) rUnlockSlow() {
 	if recorder.On() {
 		rw.recordRUnlock()
 	}

@@ -22,7 +22,9 @@ func switched() { detour = on || mustDetour }
 
 // Flip does the uncontended part of Lock (from 0 to 1) or Unlock (from 1 to 0)
 // when nothing is recorded, and reports whether that was all there was to do.
-// It is small enough for its callers to inline, as sync's methods do.
+// It is small enough for its callers to inline, as sync's methods do. The
+// same for a sole reader of an RWMutex would cost readers that overlap far more
+// than it saved.
 //
 //go:norace
 func Flip(m *sync.Mutex, from, to int32) bool {
@@ -35,29 +37,14 @@ func Flip(m *sync.Mutex, from, to int32) bool {
 //go:norace
 func HasReaders(rw *sync.RWMutex) bool {
 	const writerBias = -1 << 30
-	if !peekWorks {
-		return true
-	}
-	count := readers(rw)
-	return count != 0 && count != writerBias
-}
-
-// rwLayout is a sync.RWMutex, as far as it is looked at.
-type rwLayout struct {
-	_       [4]int32
-	readers int32
-	_       int32
-}
-
-// FlipReaders is Flip for the RLock and RUnlock of a sole reader.
-//
-//go:norace
-func FlipReaders(rw *sync.RWMutex, from, to int32) bool {
-	return !detour && atomic.CompareAndSwapInt32(&(*rwLayout)(unsafe.Pointer(rw)).readers, from, to)
+	count := *readerCount(rw)
+	return !peekWorks || count != 0 && count != writerBias
 }
 
 //go:norace
-func readers(rw *sync.RWMutex) int32 { return (*rwLayout)(unsafe.Pointer(rw)).readers }
+func readerCount(rw *sync.RWMutex) *int32 {
+	return (*int32)(unsafe.Add(unsafe.Pointer(rw), unsafe.Sizeof(*rw)-8))
+}
 
 //go:norace
 func tryPeek() bool {
@@ -65,14 +52,11 @@ func tryPeek() bool {
 	defer Unmute()
 	var m sync.Mutex
 	var rw sync.RWMutex
-	if unsafe.Sizeof(m) != 8 || unsafe.Sizeof(rw) != unsafe.Sizeof(rwLayout{}) {
-		return false
-	}
 	words := (*[2]int32)(unsafe.Pointer(&m))
 	m.Lock()
 	rw.RLock()
-	held := *words == [2]int32{1, 0} && readers(&rw) == 1
+	held := unsafe.Sizeof(m) == unsafe.Sizeof(*words) && *words == [2]int32{1, 0} && *readerCount(&rw) == 1
 	rw.RUnlock()
 	m.Unlock()
-	return held && *words == [2]int32{} && readers(&rw) == 0
+	return held && *words == [2]int32{} && *readerCount(&rw) == 0
 }

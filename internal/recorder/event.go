@@ -28,7 +28,7 @@ type proc struct {
 // A stripe holds the latest stamp of the objects or goroutines that hash to it.
 type stripe struct {
 	stamp uint64
-	_     [56]byte
+	_     [120]byte // processors fetch cache lines in pairs
 }
 
 const stripes = 512
@@ -37,6 +37,7 @@ const stripes = 512
 var buffers *bufferSet
 
 type bufferSet struct {
+	_                   [128]byte // every P reads the first byte, to check the pointer for nil
 	procs               [maxProcs]proc
 	objects, goroutines [stripes]stripe
 }
