@@ -43,7 +43,7 @@ func (w *watcher) confirm(from *analysis, findings []detect.Finding) ([]detect.F
 			continue
 		}
 		w.job.progress("%s: confirming %d of %d: %s", w.pkg, i+1, len(claims), c.finding.Message)
-		confirmed, proof, err := w.try(c)
+		confirmed, proof, err := w.try(c, start.Add(budget))
 		known := proof.ID != "" && slices.ContainsFunc(proofs, func(f detect.Finding) bool { return f.ID == proof.ID })
 		switch {
 		case errors.Is(err, errNoMoreRuns):
@@ -133,9 +133,9 @@ func outermost(tests []string) []string {
 	return kept
 }
 
-// try runs the claim's plans. If one makes it happen, it returns the claim as
-// confirmed, and what was observed.
-func (w *watcher) try(c *claim) (confirmed, proof detect.Finding, err error) {
+// try runs the claim's first plan, and the others until the deadline. If one makes
+// it happen, it returns the claim as confirmed, and what was observed.
+func (w *watcher) try(c *claim, deadline time.Time) (confirmed, proof detect.Finding, err error) {
 	for _, plan := range c.plans {
 		a, err := w.again(withMargin(plan), c.tests)
 		if err != nil {
@@ -150,7 +150,9 @@ func (w *watcher) try(c *claim) (confirmed, proof detect.Finding, err error) {
 			confirmed, err = w.asConfirmed(c.finding, observed[at], a)
 			return confirmed, observed[at], err
 		}
-		a.discard()
+		if a.discard(); time.Now().After(deadline) {
+			break
+		}
 	}
 	return confirmed, proof, nil
 }
