@@ -73,7 +73,7 @@ func Watch(args []string) (int, error) {
 	if w.job.Testing {
 		w.show()
 	}
-	if err := writeJSON(w.job.path(filepath.Base(w.scratch)+outcomeExt), &w.outcome); err != nil {
+	if err := w.save(w.outcome); err != nil {
 		return 0, err
 	}
 	// For go run the first process has the last word.
@@ -81,6 +81,10 @@ func Watch(args []string) (int, error) {
 		return 1, nil
 	}
 	return 0, nil
+}
+
+func (w *watcher) save(outcome Outcome) error {
+	return writeJSON(w.job.path(filepath.Base(w.scratch)+outcomeExt), &outcome)
 }
 
 func packageOf(binary string) string {
@@ -134,6 +138,12 @@ func (w *watcher) watch() error {
 	}
 	w.noteEnd()
 	findings, err := w.withTrace(w.first, w.first.Findings, w.job.Out != "" || w.job.KeepAll)
+	if err == nil {
+		// These stand if the watcher does not live to finish its re-runs.
+		interim := w.outcome
+		interim.Report.Findings, interim.Unable = findings, true
+		err = w.save(interim)
+	}
 	if err == nil {
 		findings, err = w.rerun(findings, plan)
 	}
