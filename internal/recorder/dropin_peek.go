@@ -23,8 +23,8 @@ func switched() { detour = on || mustDetour }
 // Flip does the uncontended part of Lock (from 0 to 1) or Unlock (from 1 to 0)
 // when nothing is recorded, and reports whether that was all there was to do.
 // It is small enough for its callers to inline, as sync's methods do. The
-// same for a sole reader of an RWMutex would cost readers that overlap far more
-// than it saved.
+// same for a sole reader of an RWMutex would add a failed compare-and-swap whenever
+// readers overlap.
 //
 //go:norace
 func Flip(m *sync.Mutex, from, to int32) bool {
