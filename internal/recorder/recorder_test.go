@@ -45,7 +45,9 @@ func checkOrder(t *testing.T, tr *trace.Trace) (acquires int) {
 	var holder trace.GoID
 	known := !tr.Info.MissingStart
 	err := tr.Each(func(e *trace.Event) bool {
-		if e.Object != nil && e.Object.Kind != trace.KindMutex {
+		// Calls that began before a flight recording's start end in it undeclared:
+		// two events at most for each of contend's goroutines.
+		if e.Object != nil && e.Object.Kind != trace.KindMutex && (!tr.Info.MissingStart || e.Index >= 2*4) {
 			t.Errorf("undeclared: %v", e)
 		}
 		switch e.Op {
