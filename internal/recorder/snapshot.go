@@ -34,7 +34,8 @@ func Snapshot(from Position) ([]byte, Position) {
 	until := now()
 	// An event stamped before until may still be on its way into its chunk.
 	for i := range min(maxProcs, runtime.GOMAXPROCS(0)) {
-		for seen := buffers.procs[i].Stamp; buffers.procs[i].busy && buffers.procs[i].Stamp == seen; {
+		// Once a P is busy with a later event, it has finished the earlier ones.
+		for p := &buffers.procs[i]; p.busy && p.Stamp < until; {
 			yield()
 		}
 	}
@@ -48,7 +49,7 @@ func Snapshot(from Position) ([]byte, Position) {
 		}
 		size := session.snapshot(nil, from, until)
 		if size <= len(out) {
-			session.snapshot(out, from, until)
+			size = session.snapshot(out, from, until)
 			next := Position{until, symbols.size, number, oldestOpen}
 			unlock()
 			return out[:size], next
@@ -74,7 +75,8 @@ func (r *recording) oldestOpen() int {
 	return offset
 }
 
-// snapshot fills out, unless it is nil, and returns the size needed.
+// snapshot fills out and returns the size used or, if out is nil, the most that
+// may be needed: open chunks grow without the lock.
 //
 //go:norace
 func (r *recording) snapshot(out []byte, from Position, until uint64) int {
@@ -94,7 +96,9 @@ func (r *recording) snapshot(out []byte, from Position, until uint64) int {
 	for at := wire.HeadSize; at < r.used; {
 		chunk := r.mem[at : at+int(get64(r.mem[at:])>>32)]
 		if part := r.needed(chunk, at, from.Stamp); part != nil {
-			if out != nil {
+			if out == nil {
+				part = chunk
+			} else {
 				putBytes(out[n:], part)
 				wire.Put32(out[n+wire.ChunkSize:], uint32(len(part)))
 			}
