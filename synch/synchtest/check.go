@@ -24,8 +24,9 @@ type check struct {
 	test       string // "" for Main
 	goroutine  uint64
 	goroutines int // alive when it began
-	from       recorder.Position
-	inBubble   bool
+	// began is its place in the recording, and from is where its analysis starts.
+	began, from recorder.Position
+	inBubble    bool
 }
 
 // shared is what the checks of a process have in common.
@@ -33,7 +34,7 @@ var shared struct {
 	sync.Mutex
 	active    []*check
 	recording *trace.Recording // nil if the program started its own
-	reported  map[string]bool  // by ID and test
+	reported  map[string]bool  // by ID, and by ID and test
 }
 
 func begin(t testing.TB) (*check, error) {
@@ -50,7 +51,12 @@ func begin(t testing.TB) (*check, error) {
 			return nil, err
 		}
 	}
-	c.from = recorder.Mark()
+	c.began = recorder.Mark()
+	c.from = c.began
+	// Without the starts of the tests that run beside it, their bugs would look like nobody's.
+	if at := slices.IndexFunc(shared.active, func(other *check) bool { return other.test != "" }); at >= 0 {
+		c.from = shared.active[at].began
+	}
 	shared.active = append(shared.active, c)
 	// A bubble's timers run on its fake clock.
 	if !c.inBubble {
@@ -115,7 +121,7 @@ func (c *check) claim(f detect.Finding) bool {
 	mine := c.test == "" || within(f.Test, c.test) || within(c.test, f.Test) && alone(f.Test)
 	if f.Test == "" {
 		// Nothing ties it to a test, so it waits for the last that could be to blame.
-		mine = c.test == "" || len(shared.active) == 0
+		mine = (c.test == "" || len(shared.active) == 0) && !shared.reported[f.ID]
 	}
 	key := f.ID + " " + f.Test
 	if !mine || shared.reported[key] {
@@ -124,7 +130,7 @@ func (c *check) claim(f detect.Finding) bool {
 	if shared.reported == nil {
 		shared.reported = map[string]bool{}
 	}
-	shared.reported[key] = true
+	shared.reported[key], shared.reported[f.ID] = true, true
 	return true
 }
 
