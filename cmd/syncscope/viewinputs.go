@@ -97,7 +97,7 @@ func (v *viewInputs) openAll(files []string) error {
 }
 
 func storedFindings(file string) ([]detect.Finding, error) {
-	path := strings.TrimSuffix(file, trace.Ext) + ".findings.json"
+	path := report.FindingsPath(file)
 	data, err := os.ReadFile(path)
 	if err != nil {
 		return nil, err

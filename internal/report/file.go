@@ -14,6 +14,7 @@ import (
 	"strings"
 
 	"github.com/syncscope/syncscope/detect"
+	"github.com/syncscope/syncscope/trace"
 )
 
 // jsonVersion changes only if a field of the JSON report goes or changes its meaning.
@@ -21,6 +22,11 @@ const jsonVersion = 1
 
 // Format returns the ending of a report's name, such as ".json", in lower case.
 func Format(path string) string { return strings.ToLower(filepath.Ext(path)) }
+
+// FindingsPath returns where the findings of a kept trace are stored.
+func FindingsPath(tracePath string) string {
+	return strings.TrimSuffix(tracePath, trace.Ext) + ".findings.json"
+}
 
 // WriteFile writes the report in the format that the file's ending names.
 func (r *Report) WriteFile(path string) error {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/syncscope/syncscope/internal/goargs"
 	"github.com/syncscope/syncscope/internal/recorder/autostart"
+	"github.com/syncscope/syncscope/internal/report"
 	"github.com/syncscope/syncscope/internal/schedule"
 	"github.com/syncscope/syncscope/internal/shadow"
 	"github.com/syncscope/syncscope/internal/wire"
@@ -89,7 +90,7 @@ func (d *Driver) Close(keep []string) {
 	entries, _ := os.ReadDir(d.job.Dir)
 	wanted := map[string]bool{}
 	for _, path := range keep {
-		wanted[path], wanted[findingsPath(path)] = true, true
+		wanted[path], wanted[report.FindingsPath(path)] = true, true
 	}
 	for _, entry := range entries {
 		if path := d.job.path(entry.Name()); !wanted[path] {

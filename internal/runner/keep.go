@@ -93,13 +93,9 @@ func (w *watcher) storeFindings() error {
 		}
 	}
 	for path, findings := range byTrace {
-		if err := writeJSON(findingsPath(path), map[string]any{"findings": findings}); err != nil {
+		if err := writeJSON(report.FindingsPath(path), map[string]any{"findings": findings}); err != nil {
 			return err
 		}
 	}
 	return nil
-}
-
-func findingsPath(tracePath string) string {
-	return strings.TrimSuffix(tracePath, trace.Ext) + ".findings.json"
 }

@@ -139,6 +139,3 @@ func parsePoint(text string) (p Point, err error) {
 	}
 	return p, nil
 }
-
-// Steerable reports whether the point has a place that a re-run can find.
-func (p Point) Steerable() bool { return len(p.Frames()) > 0 }

@@ -19,6 +19,3 @@ func (m *Mapping) Store() recorder.Store {
 	}
 	return store
 }
-
-// Bytes returns the mapped memory.
-func (m *Mapping) Bytes() []byte { return m.mem }
