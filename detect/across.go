@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -42,10 +42,10 @@ type orderExample struct {
 
 type usedLock struct {
 	object *trace.Object
-	at     replay.Mark
+	at     state.Mark
 }
 
-func exampleOf(step *replay.Step, hold *grip, held []grip) *orderExample {
+func exampleOf(step *state.Step, hold *grip, held []grip) *orderExample {
 	e := &orderExample{hold: usedLock{hold.res.Object, hold.since}, want: usedLock{step.Object, step.Mark}}
 	for i := range held {
 		if h := &held[i]; h != hold && !h.read() && h.res.valid() {

@@ -6,8 +6,8 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/syncscope/syncscope/internal/replay"
 	"github.com/syncscope/syncscope/internal/schedule"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -28,7 +28,7 @@ func (st *station) spoiltBy(d *door) bool { return st.shape.SpoiltBy(d.section, 
 // checkBarged takes the return of a waiter that will not test its state again.
 func (s *signals) checkBarged(st *stay) {
 	m := st.monitor
-	var third replay.Mark
+	var third state.Mark
 	for _, d := range m.doors {
 		if d.passed.Index > st.from && d.passed.Index > third.Index && d.passed.G != st.wait.G && st.spoiltBy(d) {
 			third = d.passed
@@ -49,7 +49,7 @@ func (s *signals) checkBarged(st *stay) {
 	}
 }
 
-func (s *signals) barged(evidence Evidence, st *station, on *replay.Object, t turn, third replay.Mark) Finding {
+func (s *signals) barged(evidence Evidence, st *station, on *state.Object, t turn, third state.Mark) Finding {
 	role, fix := notifyRole(t.woken), "test the state in a loop around Wait: for, not if. A synch.Monitor that signals and waits, or a synch.FairLock, lets nobody in between"
 	if st.condition == nil {
 		role, fix = "wakes it through", "test the state again after retaking the lock, or have the notifier hand over what was waited for, as a synch.Semaphore does"
@@ -87,11 +87,11 @@ func (s *signals) predictBarging(m *monitor) {
 	}
 }
 
-func (s *signals) guessBarging(st *station, rival replay.Mark) {
+func (s *signals) guessBarging(st *station, rival state.Mark) {
 	t, on := st.last, st.on
-	apart := [2]replay.Mark{t.retake, rival}
+	apart := [2]state.Mark{t.retake, rival}
 	if rival.Index < t.retake.Index {
-		apart = [2]replay.Mark{rival, t.entered}
+		apart = [2]state.Mark{rival, t.entered}
 	}
 	solid := !st.shape.Announces && s.trace.Info.Mode == trace.Instrumented && rival.Index > t.retake.Index
 	s.guesses.add(guess{unless: apart, weak: !solid, word: func() Finding {
@@ -117,13 +117,13 @@ func (s *signals) guessBarging(st *station, rival replay.Mark) {
 
 // An overtaking counts how often arrivals at one stack passed waiters at another.
 type overtaking struct {
-	on            *replay.Object
-	waiter, later replay.Mark
+	on            *state.Object
+	waiter, later state.Mark
 	count         int
 }
 
 // overtook counts harmless barging.
-func (s *signals) overtook(on *replay.Object, waiter, later replay.Mark) {
+func (s *signals) overtook(on *state.Object, waiter, later state.Mark) {
 	key := [2]*trace.Stack{waiter.Stack, later.Stack}
 	o := s.overtakes[key]
 	if o == nil {
@@ -177,7 +177,7 @@ func (s *signals) reportOvertakes() {
 func byArrival(a, b *overtaking) int { return cmp.Compare(a.later.Index, b.later.Index) }
 
 // fairCure names the synchronizer that does the job of o in order of arrival.
-func fairCure(o *replay.Object) string {
+func fairCure(o *state.Object) string {
 	switch o.Kind {
 	case trace.KindRWMutex:
 		return "a synch.RWLock with the fair policy"

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 )
 
 // maxSources bounds the first events that one reading of the trace follows,
@@ -14,15 +14,15 @@ const maxSources = 8192
 // before reports for each pair whether its first event must precede its
 // second in every schedule; see flow for what orders events. It reads the
 // trace again, unless the pairs answer themselves, so ask everything at once.
-func (p *pass) before(pairs [][2]replay.Mark) ([]bool, error) { return p.order(pairs, false) }
+func (p *pass) before(pairs [][2]state.Mark) ([]bool, error) { return p.order(pairs, false) }
 
 // concurrent reports for each pair whether two goroutines could be about to
 // perform its events at once.
-func (p *pass) concurrent(pairs [][2]replay.Mark) ([]bool, error) {
+func (p *pass) concurrent(pairs [][2]state.Mark) ([]bool, error) {
 	pairs = slices.Clone(pairs)
 	for i, pair := range pairs {
 		if pair[0].Index > pair[1].Index {
-			pairs[i] = [2]replay.Mark{pair[1], pair[0]}
+			pairs[i] = [2]state.Mark{pair[1], pair[0]}
 		}
 	}
 	answers, err := p.order(pairs, true)
@@ -33,7 +33,7 @@ func (p *pass) concurrent(pairs [][2]replay.Mark) ([]bool, error) {
 }
 
 // order is before. With early, it leaves out what the second event itself waits for.
-func (p *pass) order(pairs [][2]replay.Mark, early bool) ([]bool, error) {
+func (p *pass) order(pairs [][2]state.Mark, early bool) ([]bool, error) {
 	answers := make([]bool, len(pairs))
 	var open []int
 	for i, pair := range pairs {
@@ -77,7 +77,7 @@ func (p *pass) answer(sources []int64, questions []question, early bool) error {
 	slices.SortFunc(questions, func(a, b question) int { return cmp.Compare(a.at, b.at) })
 	f := newFlow(p.trace, func(a, b uint64) uint64 { return a | b })
 	next := 0
-	_, err := replay.Run(p.trace, func(_ *replay.State, step *replay.Step) bool {
+	_, err := state.Run(p.trace, func(_ *state.State, step *state.Step) bool {
 		s := f.strand(step.G)
 		known := s.now
 		if f.arrive(s, step); !early {

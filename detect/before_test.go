@@ -3,7 +3,7 @@ package detect
 import (
 	"testing"
 
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/internal/tracetest"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -116,8 +116,8 @@ func TestBefore(t *testing.T) {
 			b := tracetest.New()
 			x, y := b.Main.Go("x"), b.Main.Go("y")
 			c.link(b, x.Do(trace.OpSleep, nil), y).Do(trace.OpSleep, nil)
-			var sleeps []replay.Mark
-			if _, err := replay.Run(b.Trace(), func(_ *replay.State, step *replay.Step) bool {
+			var sleeps []state.Mark
+			if _, err := state.Run(b.Trace(), func(_ *state.State, step *state.Step) bool {
 				if step.Op == trace.OpSleep {
 					sleeps = append(sleeps, step.Mark)
 				}
@@ -126,7 +126,7 @@ func TestBefore(t *testing.T) {
 				t.Fatal(err)
 			}
 			p := &pass{trace: b.Trace()}
-			got, err := p.before([][2]replay.Mark{{sleeps[0], sleeps[1]}, {sleeps[1], sleeps[0]}})
+			got, err := p.before([][2]state.Mark{{sleeps[0], sleeps[1]}, {sleeps[1], sleeps[0]}})
 			if err != nil || got[0] != c.want || got[1] {
 				t.Errorf("got %v, %v; want [%v false]", got, err, c.want)
 			}

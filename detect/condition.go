@@ -3,13 +3,13 @@ package detect
 import (
 	"slices"
 
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
 // A condition is what signals knows of a condition variable.
 type condition struct {
-	object *replay.Object
+	object *state.Object
 	// monitor is nil until the user's code has waited on it.
 	monitor *monitor
 	// shared says that waiters hold only a read lock.
@@ -18,9 +18,9 @@ type condition struct {
 	ranked bool
 
 	// last is the latest notification, and unheard the latest that woke nobody.
-	last, unheard replay.Mark
+	last, unheard state.Mark
 	// after is the lock that the latest notifier had just had, if any.
-	after     *replay.Object
+	after     *state.Object
 	broadcast bool
 	notifiers []*notifier
 	// signal is the latest Signal that woke one waiter and left others asleep.
@@ -39,11 +39,11 @@ type choice struct {
 
 // A notifier is one stack at which a condition is notified.
 type notifier struct {
-	first, last replay.Mark
+	first, last state.Mark
 	count       int
 	// door led to the latest notification, as its arrival number entry.
 	door    *door
-	entered replay.Mark
+	entered state.Mark
 	entry   int
 	// repeats says that it has notified twice for one critical section.
 	repeats bool
@@ -109,7 +109,7 @@ func (c *condition) outcome(st *stay, left bool) {
 }
 
 // notified takes a Signal or Broadcast.
-func (s *signals) notified(step *replay.Step, a *actor, u *subject) {
+func (s *signals) notified(step *state.Step, a *actor, u *subject) {
 	c := s.conditionOf(u)
 	for _, w := range step.Woken {
 		if st := s.stayOf(w); st != nil {
@@ -176,7 +176,7 @@ func (s *signals) notified(step *replay.Step, a *actor, u *subject) {
 }
 
 // credit notes that the visit was followed by a notification.
-func (n *notifier) credit(step *replay.Step, v *visit) {
+func (n *notifier) credit(step *state.Step, v *visit) {
 	n.door, n.entered, n.entry = v.door, v.entered, v.entry
 	n.repeats = n.repeats || v.told == step.Stack
 	if v.door != nil && v.told == nil {
@@ -211,7 +211,7 @@ func (s *signals) chose(c *condition, n *notifier, st *stay) {
 	}
 }
 
-func (s *signals) stayOf(w *replay.Wait) *stay {
+func (s *signals) stayOf(w *state.Wait) *stay {
 	if a := s.actors.Get(w.Since.G.ID); a != nil && a.stay != nil && a.stay.wait.Index == w.Since.Index {
 		return a.stay
 	}
@@ -227,12 +227,12 @@ func (st *station) unlike(other *station) bool {
 }
 
 // crowded reports whether more than one goroutine has come in where st waits.
-func (st *station) crowded() (other replay.Mark, ok bool) {
+func (st *station) crowded() (other state.Mark, ok bool) {
 	for _, d := range st.monitor.doors {
 		if !st.peer(d) {
 			continue
 		}
-		for _, entry := range []replay.Mark{d.other, d.first} {
+		for _, entry := range []state.Mark{d.other, d.first} {
 			if entry.Valid() && entry.G.ID != st.first.wait.G.ID {
 				return entry, true
 			}

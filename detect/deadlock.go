@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -16,8 +16,8 @@ type deadlocks struct{ *pass }
 
 func newDeadlocks(p *pass) analyzer { return deadlocks{p} }
 
-func (deadlocks) ops() []trace.Op   { return nil }
-func (deadlocks) step(*replay.Step) {}
+func (deadlocks) ops() []trace.Op  { return nil }
+func (deadlocks) step(*state.Step) {}
 
 func (a deadlocks) finish() error {
 	s := takeStandstill(a.state, &a.trace.Info, a.result.Events-1, a.state.Over && !a.trace.Info.MissingEnd)
@@ -98,7 +98,7 @@ func (p *party) verb() string {
 }
 
 // waitSite describes the wait of g, on the given object if it has a choice.
-func (p *pass) waitSite(g *party, o *replay.Object) Site {
+func (p *pass) waitSite(g *party, o *state.Object) Site {
 	if o == nil && len(g.awaits) > 0 {
 		o = g.awaits[0].object
 	}

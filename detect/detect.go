@@ -10,9 +10,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/syncscope/syncscope/internal/replay"
 	"github.com/syncscope/syncscope/internal/schedule"
 	"github.com/syncscope/syncscope/internal/source"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -46,7 +46,7 @@ type analyzer interface {
 	// ops lists the operations that step is called for.
 	ops() []trace.Op
 	// step is called after the shared state has taken the event in.
-	step(*replay.Step)
+	step(*state.Step)
 	// finish reports, from the state at the end of the program.
 	finish() error
 }
@@ -74,7 +74,7 @@ func init() {
 // Analyze returns the bugs that t shows or predicts.
 func Analyze(t *trace.Trace, options Options) (*Result, error) {
 	p := &pass{
-		trace: t, options: options, state: new(replay.State), names: source.NewNamer(&t.Info),
+		trace: t, options: options, state: new(state.State), names: source.NewNamer(&t.Info),
 		explained: map[trace.GoID]bool{},
 	}
 	p.result.Notices = slices.Clone(t.Info.Notices)

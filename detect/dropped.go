@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/syncscope/syncscope/internal/replay"
 	"github.com/syncscope/syncscope/internal/schedule"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -18,24 +18,24 @@ type offers struct {
 	// lost is the latest that reached no waiter, unless one was received since.
 	lost attempt
 	// receiver is the first wait on the channel, of waits, and latest the last.
-	receiver, latest replay.Mark
+	receiver, latest state.Mark
 	waits            int
 	// guard is the lock that the receiver had just left, and timed says that a
 	// timer could end its wait.
-	guard   *replay.Object
+	guard   *state.Object
 	timed   bool
 	several bool
 }
 
 // An attempt is a non-blocking send, with the critical section before it.
 type attempt struct {
-	replay.Mark
-	lock    *replay.Object
-	entered replay.Mark
+	state.Mark
+	lock    *state.Object
+	entered state.Mark
 }
 
 // offer takes a non-blocking send, whether or not it succeeded.
-func (s *signals) offer(step *replay.Step, a *actor) {
+func (s *signals) offer(step *state.Step, a *actor) {
 	if !byUser(step.Stack) {
 		return
 	}
@@ -56,7 +56,7 @@ func (s *signals) offer(step *replay.Step, a *actor) {
 }
 
 // received takes a receive, in a trace that has non-blocking sends.
-func (s *signals) received(step *replay.Step, a *actor) {
+func (s *signals) received(step *state.Step, a *actor) {
 	if u := s.subjects.Get(step.Target.ID); u != nil && u.offers != nil && step.Flags.Has(trace.Try) && step.Cause.Index == u.offers.last.Index {
 		a.drained = u
 	}
@@ -70,7 +70,7 @@ func (s *signals) received(step *replay.Step, a *actor) {
 		}
 		if !o.receiver.Valid() {
 			o.receiver = w.Since
-			o.timed = slices.ContainsFunc(w.Cases, func(c replay.Case) bool { return c.Flags.Has(trace.Timer) })
+			o.timed = slices.ContainsFunc(w.Cases, func(c state.Case) bool { return c.Flags.Has(trace.Timer) })
 		}
 		if v := a.lastVisit(); v != nil && v.left != 0 {
 			o.guard = v.lock
@@ -81,8 +81,8 @@ func (s *signals) received(step *replay.Step, a *actor) {
 }
 
 // eachOffered visits the channels with non-blocking sends that w receives from.
-func (s *signals) eachOffered(w *replay.Wait, visit func(*subject)) {
-	try := func(o *replay.Object, flags trace.Flags) {
+func (s *signals) eachOffered(w *state.Wait, visit func(*subject)) {
+	try := func(o *state.Object, flags trace.Flags) {
 		if o == nil || flags.Has(trace.Send) {
 			return
 		}
@@ -97,7 +97,7 @@ func (s *signals) eachOffered(w *replay.Wait, visit func(*subject)) {
 }
 
 // explainReceiver reports g if the wake-up that it is blocked for was dropped.
-func (s *signals) explainReceiver(g *replay.Goroutine, a *actor) {
+func (s *signals) explainReceiver(g *state.Goroutine, a *actor) {
 	if !s.offered || !byUser(g.Wait.Since.Stack) {
 		return
 	}
@@ -115,7 +115,7 @@ func (s *signals) explainReceiver(g *replay.Goroutine, a *actor) {
 }
 
 // gaveUp takes a long wait on u that something else has ended, such as a time-out.
-func (s *signals) gaveUp(u *subject, step *replay.Step, a *actor) {
+func (s *signals) gaveUp(u *subject, step *state.Step, a *actor) {
 	lost, wait := u.offers.lost, step.Ended.Since
 	if !lost.Valid() || lost.G == wait.G || u.object.Capacity > 0 || wait.G.Test == "" || !byUser(wait.Stack) ||
 		step.Flags.Has(trace.Timer) && !s.source.GivesUp(wait.Stack) || !s.guesses.wants(formKey{"rescued", wait.Stack, lost.Stack}) {
@@ -126,7 +126,7 @@ func (s *signals) gaveUp(u *subject, step *replay.Step, a *actor) {
 	}
 }
 
-func (s *signals) droppedWakeUp(channel *replay.Object, lost attempt, wait replay.Mark) Finding {
+func (s *signals) droppedWakeUp(channel *state.Object, lost attempt, wait state.Mark) Finding {
 	role, why, fix := "drops a send on", "before it was receiving", droppedFix(channel)
 	if lost.Op == trace.OpSend {
 		role, why, fix = "sends on", "before it emptied the channel", "empty the channel before looking for work, not after"
@@ -139,7 +139,7 @@ func (s *signals) droppedWakeUp(channel *replay.Object, lost attempt, wait repla
 }
 
 // mattered reports whether the lost send had news that g has not seen.
-func (s *signals) mattered(u *subject, lost attempt, g *replay.Goroutine, a *actor, hang bool) bool {
+func (s *signals) mattered(u *subject, lost attempt, g *state.Goroutine, a *actor, hang bool) bool {
 	offer := s.source.Offer(lost.Stack)
 	if !offer.Known {
 		s.lacksSource()
@@ -165,7 +165,7 @@ func (s *signals) mattered(u *subject, lost attempt, g *replay.Goroutine, a *act
 	return hang && (u.offers.count == 1 || looked != 0)
 }
 
-func droppedFix(channel *replay.Object) string {
+func droppedFix(channel *state.Object) string {
 	if channel.Capacity > 0 {
 		return "have a receiver that leaves work behind send again, or use a sync.Cond or a synch.Semaphore"
 	}

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -88,7 +88,7 @@ func nestedID(hold, want *trace.Stack) string {
 
 // placed is site, but falls back on the goroutine's go statement where the event
 // has no frame to show, as with the Done that WaitGroup.Go calls.
-func (p *pass) placed(role string, at replay.Mark, o *trace.Object) Site {
+func (p *pass) placed(role string, at state.Mark, o *trace.Object) Site {
 	s := p.site(role, at, o)
 	if operator(at.Stack) == nil && at.G != nil && at.G.Created != nil {
 		at.Stack = at.G.Created
@@ -115,7 +115,7 @@ func (f *Finding) pointsAt(stacks []*trace.Stack) bool {
 }
 
 // testOfMarks returns the test to run again so that all the events recur.
-func testOfMarks(marks ...replay.Mark) string {
+func testOfMarks(marks ...state.Mark) string {
 	test := ""
 	for _, m := range marks {
 		switch other := m.G.Test; {

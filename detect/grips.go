@@ -3,7 +3,7 @@ package detect
 import (
 	"slices"
 
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -31,7 +31,7 @@ func (r *resource) valid() bool {
 	return !r.token || r.proved && !r.refuted && (!r.byRecv || !r.twin.valid())
 }
 
-func resourceOf(o *replay.Object) *resource {
+func resourceOf(o *state.Object) *resource {
 	if r, ok := o.Notes.(*resource); ok {
 		return r
 	}
@@ -48,7 +48,7 @@ func resourceOf(o *replay.Object) *resource {
 }
 
 // servesAsLock reports whether a channel or semaphore has been used as a lock so far.
-func servesAsLock(o *replay.Object) bool {
+func servesAsLock(o *state.Object) bool {
 	r, ok := o.Notes.(*resource)
 	return ok && r.token && (r.valid() || r.twin != nil && r.twin.valid())
 }
@@ -56,7 +56,7 @@ func servesAsLock(o *replay.Object) bool {
 // A grip is a hold on a resource.
 type grip struct {
 	res    *resource
-	since  replay.Mark
+	since  state.Mark
 	weight int64
 }
 
@@ -78,7 +78,7 @@ type heldToken struct {
 	age int
 }
 
-func gripperOf(g *replay.Goroutine) *gripper {
+func gripperOf(g *state.Goroutine) *gripper {
 	notes, ok := g.Notes.(*gripper)
 	if !ok {
 		notes = new(gripper)
@@ -88,7 +88,7 @@ func gripperOf(g *replay.Goroutine) *gripper {
 }
 
 // holdsAny reports whether g holds a lock, or a token that is known to be one.
-func holdsAny(g *replay.Goroutine) bool {
+func holdsAny(g *state.Goroutine) bool {
 	if notes, ok := g.Notes.(*gripper); ok {
 		for i := range notes.tokens {
 			if notes.tokens[i].res.valid() {
@@ -112,7 +112,7 @@ type want struct {
 type gripTracker struct {
 	// onWant is called for each want of a goroutine that holds something, and
 	// onReturn as a goroutine gives back its last token of a resource.
-	onWant   func(step *replay.Step, w want, held []grip)
+	onWant   func(step *state.Step, w want, held []grip)
 	onReturn func(*heldToken)
 	held     []grip
 }
@@ -131,7 +131,7 @@ const (
 	maxTokenAge    = 1000 // at which one that was never given back is taken for a message
 )
 
-func (t *gripTracker) step(step *replay.Step) {
+func (t *gripTracker) step(step *state.Step) {
 	o := step.Target
 	switch {
 	case o == nil || step.Flags.Has(trace.Async|trace.Timer):
@@ -150,7 +150,7 @@ func (t *gripTracker) step(step *replay.Step) {
 	}
 }
 
-func (t *gripTracker) lock(step *replay.Step) {
+func (t *gripTracker) lock(step *state.Step) {
 	r, g := resourceOf(step.Target), gripperOf(step.Goroutine)
 	w := want{res: r, op: trace.OpAcquire, weak: step.Flags.Has(trace.Cancellable)}
 	if g.woke {
@@ -165,7 +165,7 @@ func (t *gripTracker) lock(step *replay.Step) {
 	}
 }
 
-func (t *gripTracker) want(step *replay.Step, w want) {
+func (t *gripTracker) want(step *state.Step, w want) {
 	// A want that had to wait was seen at its request, unless that was a select's.
 	if step.Flags.Has(trace.Try) || step.Ended != nil && step.Ended.Object != nil {
 		return
@@ -176,7 +176,7 @@ func (t *gripTracker) want(step *replay.Step, w want) {
 }
 
 // grips returns what the step's goroutine held before the step, until the next call.
-func (t *gripTracker) grips(step *replay.Step) []grip {
+func (t *gripTracker) grips(step *state.Step) []grip {
 	t.held = t.held[:0]
 	locks := step.Goroutine.Held
 	if step.Op == trace.OpAcquire && step.Target.Kind.IsLock() {
@@ -202,7 +202,7 @@ func (t *gripTracker) grips(step *replay.Step) []grip {
 	return t.held
 }
 
-func (t *gripTracker) channel(step *replay.Step) {
+func (t *gripTracker) channel(step *state.Step) {
 	o := step.Target
 	bySend := resourceOf(o)
 	byRecv := bySend.twin
@@ -225,7 +225,7 @@ func (t *gripTracker) channel(step *replay.Step) {
 	}
 }
 
-func (t *gripTracker) take(step *replay.Step, r *resource, op trace.Op, weight int64) {
+func (t *gripTracker) take(step *state.Step, r *resource, op trace.Op, weight int64) {
 	if r.refuted {
 		return
 	}
@@ -243,7 +243,7 @@ func (t *gripTracker) take(step *replay.Step, r *resource, op trace.Op, weight i
 	g.tokens = append(g.tokens, heldToken{grip: grip{r, step.Mark, weight}})
 }
 
-func (t *gripTracker) give(step *replay.Step, r *resource, weight int64) {
+func (t *gripTracker) give(step *state.Step, r *resource, weight int64) {
 	if r.refuted {
 		return
 	}

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -29,7 +29,7 @@ func Hung(t *trace.Trace) (*Hang, error) {
 		return nil, nil
 	}
 	info.MissingEnd = false // a snapshot lacks its end, but a census in it is whole
-	_, err := replay.Run(t, func(state *replay.State, step *replay.Step) bool {
+	_, err := state.Run(t, func(state *state.State, step *state.Step) bool {
 		if state.Counted {
 			s = takeStandstill(state, &info, step.Index, true)
 		}

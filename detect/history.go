@@ -5,7 +5,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -18,35 +18,35 @@ type history struct {
 	// inherited the ones that each goroutine may have been passed.
 	holds, inherited map[trace.GoID][]int64
 	// mail holds the latest message of a holder or heir on each channel.
-	mail map[*replay.Object]replay.Mark
+	mail map[*state.Object]state.Mark
 	// family lists the live descendants of each goroutine, oldest first.
 	family map[trace.GoID][]descendant
 }
 
 // dealings are the past operations on an object that is being waited on.
 type dealings struct {
-	made replay.Mark
+	made state.Mark
 	// served holds each live goroutine's latest operation that could end a wait to
 	// receive (or on a condition, a semaphore or a WaitGroup), and to send.
-	served [2]map[trace.GoID]replay.Mark
+	served [2]map[trace.GoID]state.Mark
 	// departed is the latest such operation of a goroutine that is gone, and
 	// departedLocks are the lines where those goroutines had last taken a lock.
-	departed      [2]replay.Mark
+	departed      [2]state.Mark
 	departedLocks map[sourceLine]bool
 	// balances counts what each live goroutine has put in, less what it took out.
 	balances map[trace.GoID]*balance
 	// delivered holds the live goroutines that have completed a send.
-	delivered map[trace.GoID]replay.Mark
+	delivered map[trace.GoID]state.Mark
 	// lockLike says that a goroutine has undone its own operation.
 	lockLike bool
 	// debtors were started after an Add, and have not called Done.
-	debtors map[trace.GoID]replay.Mark
+	debtors map[trace.GoID]state.Mark
 	helpers [2][]need
 }
 
 type balance struct {
 	count int64
-	since replay.Mark
+	since state.Mark
 }
 
 // An ancestry names a goroutine's nearest ancestors, each with the index of its go statement.
@@ -69,7 +69,7 @@ type lineage struct {
 	group  *dealings
 }
 
-func lineageOf(g *replay.Goroutine) *lineage {
+func lineageOf(g *state.Goroutine) *lineage {
 	l, ok := g.Notes.(*lineage)
 	if !ok {
 		l = new(lineage)
@@ -91,7 +91,7 @@ const maxInherited = 64
 func (s *standstill) readHistory(t *trace.Trace) (*history, error) {
 	h := &history{
 		standstill: s, objects: map[trace.ObjectID]*dealings{}, holds: map[trace.GoID][]int64{},
-		inherited: map[trace.GoID][]int64{}, mail: map[*replay.Object]replay.Mark{}, family: map[trace.GoID][]descendant{},
+		inherited: map[trace.GoID][]int64{}, mail: map[*state.Object]state.Mark{}, family: map[trace.GoID][]descendant{},
 	}
 	for _, p := range s.parties {
 		for _, n := range p.needs {
@@ -105,14 +105,14 @@ func (s *standstill) readHistory(t *trace.Trace) (*history, error) {
 			}
 		}
 	}
-	_, err := replay.Run(t, func(_ *replay.State, step *replay.Step) bool {
+	_, err := state.Run(t, func(_ *state.State, step *state.Step) bool {
 		h.step(step)
 		return step.Index < s.index
 	})
 	return h, err
 }
 
-func (h *history) step(step *replay.Step) {
+func (h *history) step(step *state.Step) {
 	switch step.Op {
 	case trace.OpAcquire:
 		lineageOf(step.Goroutine).lastLock = step.Stack
@@ -151,7 +151,7 @@ func (h *history) step(step *replay.Step) {
 	}
 }
 
-func (h *history) beat(step *replay.Step) {
+func (h *history) beat(step *state.Step) {
 	if p := h.byID[step.G]; p != nil {
 		copy(p.beats[1:], p.beats[:])
 		p.beats[0] = step.Time
@@ -159,7 +159,7 @@ func (h *history) beat(step *replay.Step) {
 }
 
 // start handles the births that no OpGo has told in full.
-func (h *history) start(step *replay.Step) {
+func (h *history) start(step *state.Step) {
 	g := step.Goroutine
 	switch {
 	case lineageOf(g).ancestry[0].id != 0:
@@ -167,11 +167,11 @@ func (h *history) start(step *replay.Step) {
 		h.born(g, step.Cause)
 	case g.Parent != 0:
 		// The go statement came at some time before, so perhaps after any hold.
-		h.born(g, replay.Mark{Index: step.Index, G: &replay.Goroutine{ID: g.Parent}, Op: trace.OpGo})
+		h.born(g, state.Mark{Index: step.Index, G: &state.Goroutine{ID: g.Parent}, Op: trace.OpGo})
 	}
 }
 
-func (h *history) born(child *replay.Goroutine, birth replay.Mark) {
+func (h *history) born(child *state.Goroutine, birth state.Mark) {
 	parent, l := lineageOf(birth.G), lineageOf(child)
 	copy(l.ancestry[1:], parent.ancestry[:])
 	l.ancestry[0].id, l.ancestry[0].at = birth.G.ID, birth.Index
@@ -194,15 +194,15 @@ func (h *history) born(child *replay.Goroutine, birth replay.Mark) {
 	}
 }
 
-func setMark(m *map[trace.GoID]replay.Mark, id trace.GoID, mark replay.Mark) {
+func setMark(m *map[trace.GoID]state.Mark, id trace.GoID, mark state.Mark) {
 	if *m == nil {
-		*m = map[trace.GoID]replay.Mark{}
+		*m = map[trace.GoID]state.Mark{}
 	}
 	(*m)[id] = mark
 }
 
 // passedBy returns the holds that the event could be handing on.
-func (h *history) passedBy(m replay.Mark) []int64 {
+func (h *history) passedBy(m state.Mark) []int64 {
 	if len(h.holds) == 0 || !m.Valid() || m.G == nil || byTesting(m.Stack) {
 		return nil
 	}
@@ -215,7 +215,7 @@ func (h *history) passedBy(m replay.Mark) []int64 {
 	return passed
 }
 
-func (h *history) inherit(heir trace.GoID, cause replay.Mark) {
+func (h *history) inherit(heir trace.GoID, cause state.Mark) {
 	for _, since := range h.passedBy(cause) {
 		if known := h.inherited[heir]; len(known) < maxInherited && !slices.Contains(known, since) {
 			h.inherited[heir] = append(known, since)
@@ -223,7 +223,7 @@ func (h *history) inherit(heir trace.GoID, cause replay.Mark) {
 	}
 }
 
-func (h *history) deal(d *dealings, step *replay.Step) {
+func (h *history) deal(d *dealings, step *state.Step) {
 	channel := step.Target.Kind == trace.KindChan || step.Target.Kind == trace.KindQueue
 	switch step.Op {
 	case trace.OpNew:
@@ -266,7 +266,7 @@ func (h *history) deal(d *dealings, step *replay.Step) {
 }
 
 // serve notes that the step's goroutine does what waits to send, or the other waits, need.
-func (h *history) serve(d *dealings, step *replay.Step, senders bool) {
+func (h *history) serve(d *dealings, step *state.Step, senders bool) {
 	side := sideOf(senders)
 	if h.byID[step.G] != nil {
 		setMark(&d.served[side], step.G, step.Mark)
@@ -282,7 +282,7 @@ func (h *history) serve(d *dealings, step *replay.Step, senders bool) {
 	d.departedLocks[lineOfFrame(operator(lineageOf(step.Goroutine).lastLock))] = true
 }
 
-func (h *history) count(d *dealings, step *replay.Step, delta int64) {
+func (h *history) count(d *dealings, step *state.Step, delta int64) {
 	if step.Target.Kind == trace.KindChan && step.Target.Capacity == 0 {
 		return
 	}
@@ -304,7 +304,7 @@ func (h *history) count(d *dealings, step *replay.Step, delta int64) {
 }
 
 // newestFirst returns the goroutines of the marks, the latest first.
-func newestFirst(marks map[trace.GoID]replay.Mark) []trace.GoID {
+func newestFirst(marks map[trace.GoID]state.Mark) []trace.GoID {
 	return slices.SortedFunc(maps.Keys(marks), func(a, b trace.GoID) int {
 		return cmp.Or(cmp.Compare(marks[b].Index, marks[a].Index), cmp.Compare(a, b))
 	})

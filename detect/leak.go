@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -14,8 +14,8 @@ type leaks struct{ *pass }
 
 func newLeaks(p *pass) analyzer { return leaks{p} }
 
-func (leaks) ops() []trace.Op   { return nil }
-func (leaks) step(*replay.Step) {}
+func (leaks) ops() []trace.Op  { return nil }
+func (leaks) step(*state.Step) {}
 
 func (a leaks) finish() error {
 	s := a.still
@@ -113,7 +113,7 @@ func (s *standstill) followsDoomed(p *party) bool {
 }
 
 // needsHold returns a hold that p waits for, an abandoned one if there is any.
-func (p *party) needsHold() (hold replay.Mark) {
+func (p *party) needsHold() (hold state.Mark) {
 	for _, n := range p.needs {
 		if n.hold.Valid() && (!hold.Valid() || n.on == nil) {
 			hold = n.hold
@@ -182,7 +182,7 @@ func (a leaks) describe(id string, severity Severity, p *party, behind []*party)
 	case p.Main:
 		who = "the main goroutine"
 	case forUser(p.Created) && !byTesting(p.Created):
-		start := replay.Mark{Index: p.birth[0].at, G: &replay.Goroutine{ID: p.Parent}, Stack: p.Created, Op: trace.OpGo}
+		start := state.Mark{Index: p.birth[0].at, G: &state.Goroutine{ID: p.Parent}, Stack: p.Created, Op: trace.OpGo}
 		if start.Index > 0 && p.Parent != 0 {
 			start.Time = p.bornAt
 			f.Sites = append(f.Sites, a.site("starts it", start, nil))

@@ -3,7 +3,7 @@ package detect
 import (
 	"slices"
 
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -42,7 +42,7 @@ type linePair struct {
 	mode   nestingMode
 }
 
-func stackPairOf(step *replay.Step, w want, h *grip) stackPair {
+func stackPairOf(step *state.Step, w want, h *grip) stackPair {
 	return stackPair{h.since.Stack, step.Stack, nestingMode{h.read(), step.Flags.Has(trace.Read), w.weak, w.op}}
 }
 
@@ -134,7 +134,7 @@ func newLockGraph() *lockGraph {
 	return &lockGraph{edges: map[edgeKey]*edge{}, ghosts: map[uint64]int{}}
 }
 
-func (lg *lockGraph) want(step *replay.Step, w want, held []grip) {
+func (lg *lockGraph) want(step *state.Step, w want, held []grip) {
 	// Any cycle through a second RLock has the one through the first inside it.
 	again := step.Flags.Has(trace.Read) && slices.ContainsFunc(held, func(h grip) bool { return h.res == w.res && h.read() })
 	for i := range held {
@@ -156,7 +156,7 @@ func (lg *lockGraph) want(step *replay.Step, w want, held []grip) {
 
 // reenters reports whether a goroutine asks again for what it holds in a way
 // that works only so long as others keep out.
-func reenters(h *grip, step *replay.Step, w want) bool {
+func reenters(h *grip, step *state.Step, w want) bool {
 	return h.res == w.res && (h.read() && step.Flags.Has(trace.Read) || h.res.token && h.res.size > 1)
 }
 

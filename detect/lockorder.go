@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -31,7 +31,7 @@ func newLockOrder(p *pass) analyzer {
 
 func (a *lockOrder) ops() []trace.Op { return append(slices.Clone(gripOps), trace.OpFree) }
 
-func (a *lockOrder) step(step *replay.Step) {
+func (a *lockOrder) step(step *state.Step) {
 	switch {
 	case step.Target == nil:
 	case step.Op == trace.OpFree:
@@ -176,7 +176,7 @@ func byChance(cast []*occurrence) bool {
 func (a *lockOrder) describe(c *lockCycle, cast []*occurrence) Finding {
 	f := Finding{Kind: LockOrder, Evidence: Predicted, Severity: Error, plans: cyclePlans(c, cast)}
 	var parts, names []string
-	var marks []replay.Mark
+	var marks []state.Mark
 	var holds, writes, wants []Site
 	for i, e := range c.edges {
 		o := cast[i]
@@ -194,14 +194,14 @@ func (a *lockOrder) describe(c *lockCycle, cast []*occurrence) Finding {
 	return f
 }
 
-func holdRole(hold replay.Mark) string {
+func holdRole(hold state.Mark) string {
 	if hold.Flags.Has(trace.Read) {
 		return "read-holds"
 	}
 	return "holds"
 }
 
-func wantRole(want replay.Mark) string {
+func wantRole(want state.Mark) string {
 	if want.Flags.Has(trace.Read) {
 		return "wants to read"
 	}

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/internal/tracetest"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -203,7 +203,7 @@ func TestFreedLocksLeaveTheGraph(t *testing.T) {
 		nest(s.x, 10, 0, outer, s.a, middle, s.b).Do(trace.OpFree, middle).Do(trace.OpFree, outer)
 	}
 	a := newLockOrder(&pass{}).(*lockOrder)
-	if _, err := replay.Run(s.Trace(), func(_ *replay.State, step *replay.Step) bool { a.step(step); return true }); err != nil {
+	if _, err := state.Run(s.Trace(), func(_ *state.State, step *state.Step) bool { a.step(step); return true }); err != nil {
 		t.Fatal(err)
 	}
 	if n := len(a.graph.edges); n > 2*maxGhosts+1 {

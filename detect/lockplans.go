@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/syncscope/syncscope/internal/replay"
 	"github.com/syncscope/syncscope/internal/schedule"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -18,7 +18,7 @@ const (
 )
 
 // spanOf returns a pause long enough for the last of the events to catch up with the first.
-func spanOf(marks ...replay.Mark) time.Duration {
+func spanOf(marks ...state.Mark) time.Duration {
 	first, last := marks[0].Time, marks[0].Time
 	for _, m := range marks {
 		first, last = min(first, m.Time), max(last, m.Time)
@@ -28,7 +28,7 @@ func spanOf(marks ...replay.Mark) time.Duration {
 
 // cyclePlans holds each goroutine of a cycle between its hold and its want.
 func cyclePlans(c *lockCycle, cast []*occurrence) []schedule.Plan {
-	var marks []replay.Mark
+	var marks []state.Mark
 	for _, o := range cast {
 		marks = append(marks, o.want)
 	}
@@ -56,7 +56,7 @@ func cyclePlans(c *lockCycle, cast []*occurrence) []schedule.Plan {
 	}
 	if !counted && len(variants) > 1 {
 		// The last to come needs no pause, and its place in line will have changed.
-		last := slices.Index(marks, slices.MaxFunc(marks, func(a, b replay.Mark) int { return cmp.Compare(a.Index, b.Index) }))
+		last := slices.Index(marks, slices.MaxFunc(marks, func(a, b state.Mark) int { return cmp.Compare(a.Index, b.Index) }))
 		early := slices.Delete(slices.Clone(late), last, last+1)
 		for i := range early {
 			early[i].Times = 1
@@ -122,7 +122,7 @@ type arrivalKey[T comparable] struct {
 }
 
 // count returns the number of arrivals before this one.
-func (a *arrivals) count(m replay.Mark) int {
+func (a *arrivals) count(m state.Mark) int {
 	key := arrivalKey[*trace.Stack]{m.Stack, m.G.Test}
 	n := a.byStack[key]
 	if n == nil {

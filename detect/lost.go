@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -35,7 +35,7 @@ const leftWaiting = "is left waiting on"
 
 // lost starts a lost notification. Its ID leaves out the notifier, since which
 // one is missed depends on the schedule.
-func (s *signals) lost(how form, evidence Evidence, wait replay.Mark, moves ...move) Finding {
+func (s *signals) lost(how form, evidence Evidence, wait state.Mark, moves ...move) Finding {
 	family := how
 	if how == separate {
 		family = tooEarly // only the source tells them apart
@@ -48,14 +48,14 @@ func (s *signals) lost(how form, evidence Evidence, wait replay.Mark, moves ...m
 	return f
 }
 
-func notifyRole(notify replay.Mark) string {
+func notifyRole(notify state.Mark) string {
 	if notify.Flags.Has(trace.All) {
 		return "broadcasts on"
 	}
 	return "signals"
 }
 
-func notifyName(notify replay.Mark) string {
+func notifyName(notify state.Mark) string {
 	if notify.Flags.Has(trace.All) {
 		return "Broadcast"
 	}
@@ -75,7 +75,7 @@ type sleeper struct {
 }
 
 // explainSleeper reports g if it missed a notification, or was owed one.
-func (s *signals) explainSleeper(g *replay.Goroutine, a *actor) {
+func (s *signals) explainSleeper(g *state.Goroutine, a *actor) {
 	st := a.stay
 	if st == nil || st.condition == nil || st.phase != asleep || st.wait.Index != g.Wait.Since.Index {
 		return
@@ -101,12 +101,12 @@ func (s *signals) explainSleeper(g *replay.Goroutine, a *actor) {
 
 // abandoned reports whether the program died, with no census, while g waited
 // on a condition whose last users had nothing more to do.
-func (s *signals) abandoned(g *replay.Goroutine, a *actor) bool {
+func (s *signals) abandoned(g *state.Goroutine, a *actor) bool {
 	st := a.stay
 	if s.state.Over || s.trace.Info.MissingEnd || s.explained[g.ID] || g.Wait == nil || g.Wait.Notified.Valid() || st == nil || st.condition == nil {
 		return false
 	}
-	done := func(other *replay.Goroutine) bool { return other == nil || other.Ended || other.Wait != nil }
+	done := func(other *state.Goroutine) bool { return other == nil || other.Ended || other.Wait != nil }
 	return done(st.monitor.passed.G) && done(st.condition.last.G) && len(st.monitor.lock.Holders) == 0
 }
 
@@ -144,7 +144,7 @@ func (z sleeper) mayYetBeWoken() bool {
 	if g := z.monitor.passed.G; atWork(g) && (g.State == trace.StateRunning || g.State == trace.StateHeld) {
 		return true
 	}
-	return slices.ContainsFunc(z.state.Timers, func(timer *replay.Object) bool {
+	return slices.ContainsFunc(z.state.Timers, func(timer *state.Object) bool {
 		set := timer.Last
 		return set.G == z.wait.G || set.G == z.monitor.passed.G || c.last.G != nil && sameLine(c.last.G.Created, set.Stack)
 	})

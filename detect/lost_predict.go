@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/syncscope/syncscope/internal/replay"
 	"github.com/syncscope/syncscope/internal/schedule"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -89,7 +89,7 @@ func (s *signals) predictEarly(st *station) {
 		solid = solid && !shape.Loops && !shape.Repeated && s.trace.Info.Mode == trace.Instrumented
 	}
 	last := c.last
-	s.guesses.add(guess{unless: [2]replay.Mark{t.entered, t.woken}, weak: !solid, word: func() Finding {
+	s.guesses.add(guess{unless: [2]state.Mark{t.entered, t.woken}, weak: !solid, word: func() Finding {
 		how := tooEarly
 		if shape.Stale {
 			how = separate
@@ -162,7 +162,7 @@ func (s *signals) predictChoice(st *station, n *notifier) {
 
 // gatheringPlans let waiters pile up before a Signal, and keep the woken one
 // from running at once.
-func gatheringPlans(st *station, n *notifier, latecomer replay.Mark) []schedule.Plan {
+func gatheringPlans(st *station, n *notifier, latecomer state.Mark) []schedule.Plan {
 	gather := schedule.Pause{At: pointOf(trace.OpNotify, n.last), Times: 1, For: holdFor(n.first, latecomer)}
 	if n.door != nil {
 		gather.At = pointOf(trace.OpAcquire, n.entered)
@@ -196,7 +196,7 @@ func (s *signals) predictReset(st *station, d *door) {
 		return
 	}
 	reset := d.passed
-	s.guesses.add(guess{unless: [2]replay.Mark{t.retake, reset}, weak: true, word: func() Finding {
+	s.guesses.add(guess{unless: [2]state.Mark{t.retake, reset}, weak: true, word: func() Finding {
 		f := s.lost(takenBack, Predicted, t.wait,
 			move{notifyRole(t.woken), t.woken, st.on}, move{"resets the state under", reset, st.monitor.lock}, move{leftWaiting, t.wait, st.on})
 		f.Message = fmt.Sprintf("the state that %s waits for on %s can be set, and reset before it runs", whoAt(t.wait.Stack), s.nameOf(st.on, t.wait.Stack))

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/internal/wire"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -18,16 +18,16 @@ const (
 // misuses is what is kept until it is known what came of it.
 type misuses struct {
 	// orphans are the locks that ended goroutines held, as of their ending.
-	orphans map[*replay.Object]replay.Hold
+	orphans map[*state.Object]state.Hold
 	// copies are the places that may use a copy, and copyOf the objects that are one.
 	copies map[*trace.Stack]*copyUse
-	copyOf map[trace.ObjectID]replay.Mark
+	copyOf map[trace.ObjectID]state.Mark
 }
 
 // A copyUse is a place that locks a receiver or parameter passed by value.
 type copyUse struct {
 	variable string
-	first    replay.Mark
+	first    state.Mark
 }
 
 var misuseFixes = map[string]string{
@@ -42,14 +42,14 @@ var misuseFixes = map[string]string{
 }
 
 // misused takes a broken rule that the recorder saw for certain.
-func (s *signals) misused(step *replay.Step) {
+func (s *signals) misused(step *state.Step) {
 	at, o, rule := step.Mark, step.Target, step.Text
 	if w := step.Goroutine.Wait; rule == wire.RuleUnlocked && w != nil && w.Object != nil && w.Object.Kind == trace.KindCond {
 		at, o, rule = w.Since, w.Object, string(waitUnlocked)
 	}
 	if rule == wire.RuleCopied && o != nil {
 		if s.misuses.copyOf == nil {
-			s.misuses.copyOf = map[trace.ObjectID]replay.Mark{}
+			s.misuses.copyOf = map[trace.ObjectID]state.Mark{}
 		}
 		s.misuses.copyOf[o.ID] = at
 	}
@@ -84,7 +84,7 @@ func misuseID(rule string, at *trace.Stack) string {
 }
 
 // leadUp returns the earlier steps that make the breaking of a rule understood.
-func (s *signals) leadUp(o *replay.Object, rule string) []move {
+func (s *signals) leadUp(o *state.Object, rule string) []move {
 	if o == nil {
 		return nil
 	}
@@ -107,14 +107,14 @@ func (s *signals) leadUp(o *replay.Object, rule string) []move {
 }
 
 // checkHolder takes a Wait's giving up of its lock, which another may hold.
-func (s *signals) checkHolder(step *replay.Step, w *replay.Wait) {
+func (s *signals) checkHolder(step *state.Step, w *state.Wait) {
 	hold, wait, cond := step.Released, w.Since, w.Object
 	if hold.Object == nil || hold.Since.G == wait.G || s.trace.Info.Mode != trace.Instrumented || s.trace.Info.MissingStart ||
 		!byUser(wait.Stack) || !s.guesses.wants(formKey{waitUnlocked, wait.Stack, hold.Since.Stack}) {
 		return
 	}
 	// A lock may be handed to the goroutine that then waits.
-	s.guesses.add(guess{unless: [2]replay.Mark{hold.Since, wait}, word: func() Finding {
+	s.guesses.add(guess{unless: [2]state.Mark{hold.Since, wait}, word: func() Finding {
 		f := s.draft(Misuse, Observed, misuseID(string(waitUnlocked), wait.Stack), move{"holds", hold.Since, hold.Object}, move{"waits, without the lock, on", wait, cond})
 		f.Message = fmt.Sprintf("%s waits on %s without holding its lock", whoAt(wait.Stack), s.nameOf(cond, wait.Stack))
 		f.Detail = "Wait unlocks the condition's lock. Another goroutine held it, and lost it in the middle of its critical section."
@@ -124,7 +124,7 @@ func (s *signals) checkHolder(step *replay.Step, w *replay.Wait) {
 }
 
 // firstUse looks for a lock or WaitGroup that is a function's private copy.
-func (s *signals) firstUse(step *replay.Step) {
+func (s *signals) firstUse(step *state.Step) {
 	o, at := step.Target, step.Mark
 	if o.Kind != trace.KindMutex && o.Kind != trace.KindRWMutex && o.Kind != trace.KindWaitGroup || o.Type != "" || !byUser(at.Stack) {
 		return
@@ -159,11 +159,11 @@ func (s *signals) firstUse(step *replay.Step) {
 }
 
 // endedHolding takes the end of a goroutine, whose locks another may yet release.
-func (s *signals) endedHolding(g *replay.Goroutine) {
+func (s *signals) endedHolding(g *state.Goroutine) {
 	for _, hold := range g.Held {
 		if hold.Object.Kind != trace.KindOnce && byUser(hold.Since.Stack) {
 			if s.misuses.orphans == nil {
-				s.misuses.orphans = map[*replay.Object]replay.Hold{}
+				s.misuses.orphans = map[*state.Object]state.Hold{}
 			}
 			s.misuses.orphans[hold.Object] = hold
 		}
@@ -171,7 +171,7 @@ func (s *signals) endedHolding(g *replay.Goroutine) {
 }
 
 // freedHeld takes the end of an object.
-func (s *signals) freedHeld(o *replay.Object) {
+func (s *signals) freedHeld(o *state.Object) {
 	delete(s.misuses.copyOf, o.ID)
 	if hold, ok := s.misuses.orphans[o]; ok {
 		delete(s.misuses.orphans, o)
@@ -179,7 +179,7 @@ func (s *signals) freedHeld(o *replay.Object) {
 	}
 }
 
-func (s *signals) finishMisuse(goroutines []*replay.Goroutine) {
+func (s *signals) finishMisuse(goroutines []*state.Goroutine) {
 	if s.trace.Info.MissingEnd || !s.state.Over && !s.trace.Info.AllAsleep {
 		clear(s.misuses.orphans)
 		return
@@ -193,12 +193,12 @@ func (s *signals) finishMisuse(goroutines []*replay.Goroutine) {
 			s.checkCopiedHeld(g)
 		}
 	}
-	var holds []replay.Hold
+	var holds []state.Hold
 	for _, hold := range s.misuses.orphans {
 		holds = append(holds, hold)
 	}
 	clear(s.misuses.orphans)
-	slices.SortFunc(holds, func(a, b replay.Hold) int { return int(a.Since.Index - b.Since.Index) })
+	slices.SortFunc(holds, func(a, b state.Hold) int { return int(a.Since.Index - b.Since.Index) })
 	for _, hold := range holds {
 		s.checkOrphan(hold)
 	}
@@ -206,7 +206,7 @@ func (s *signals) finishMisuse(goroutines []*replay.Goroutine) {
 
 // checkOrphan reports a lock that an ended goroutine still holds, if another
 // waits for it in vain or the source shows a path that forgets it.
-func (s *signals) checkOrphan(hold replay.Hold) {
+func (s *signals) checkOrphan(hold state.Hold) {
 	o, holder := hold.Object, hold.Since.G
 	if !slices.Contains(o.Holders, holder) {
 		return
@@ -215,7 +215,7 @@ func (s *signals) checkOrphan(hold replay.Hold) {
 	if o.Waiters.Len() > 0 && s.mayBeHandedOn(hold) {
 		return
 	}
-	var victim replay.Mark
+	var victim state.Mark
 	for w := range o.Waiters.All() {
 		g := w.Since.G
 		if s.asleepForGood(g) && !s.explained[g.ID] && (forgot || g.State == trace.StateForever || s.inHang(g)) {
@@ -246,18 +246,18 @@ func (s *signals) checkOrphan(hold replay.Hold) {
 
 // mayBeHandedOn reports whether a goroutine that the holder started after
 // locking is still there, and so may be the one that was to unlock.
-func (s *signals) mayBeHandedOn(hold replay.Hold) bool {
+func (s *signals) mayBeHandedOn(hold state.Hold) bool {
 	if !hold.Object.HandedOver {
 		return false
 	}
-	return slices.ContainsFunc(s.state.Goroutines(), func(g *replay.Goroutine) bool {
+	return slices.ContainsFunc(s.state.Goroutines(), func(g *state.Goroutine) bool {
 		a := s.actors.Get(g.ID)
 		return a != nil && a.birth.G == hold.Since.G && a.birth.Index > hold.Since.Index && (g.Wait == nil || g.Wait.Object != hold.Object)
 	})
 }
 
 // checkCopiedHeld reports a goroutine that is blocked on a lock nobody has taken.
-func (s *signals) checkCopiedHeld(g *replay.Goroutine) {
+func (s *signals) checkCopiedHeld(g *state.Goroutine) {
 	o, wait := g.Wait.Object, g.Wait.Since
 	if o == nil || !byUser(wait.Stack) {
 		return

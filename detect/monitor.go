@@ -3,15 +3,15 @@ package detect
 import (
 	"slices"
 
-	"github.com/syncscope/syncscope/internal/replay"
-	"github.com/syncscope/syncscope/internal/source/logic"
+	"github.com/syncscope/syncscope/internal/source/predicate"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
 // A monitor is a lock of the user's whose holders wait for the state that it
 // guards to change: on a condition, on a channel, or by sleeping and looking again.
 type monitor struct {
-	lock     *replay.Object
+	lock     *state.Object
 	doors    []*door
 	stations []*station
 	// staying counts the goroutines that are waiting or were sent back to wait.
@@ -19,10 +19,10 @@ type monitor struct {
 	// crowd is the most that have stayed at once since there were last none.
 	crowd int
 	// passed is the latest Lock whose critical section ended without a wait.
-	passed replay.Mark
+	passed state.Mark
 	// admitted is the woken goroutine that last went on.
 	admitted struct {
-		retake, woken replay.Mark
+		retake, woken state.Mark
 		door          *door
 	}
 }
@@ -36,12 +36,12 @@ const (
 
 // A door is one stack at which a monitor is entered.
 type door struct {
-	section *logic.Section
+	section *predicate.Section
 	// first and other are its first entry and the latest by another goroutine.
-	first, other replay.Mark
+	first, other state.Mark
 	entries      int
 	// passed is the latest entry that went through without waiting, of passes.
-	passed replay.Mark
+	passed state.Mark
 	passes int
 	// told is the latest entry that was followed by a notification, of tellings.
 	told     int64
@@ -55,8 +55,8 @@ type door struct {
 type station struct {
 	monitor   *monitor
 	condition *condition // nil for a channel or a sleep
-	on        *replay.Object
-	shape     *logic.Wait
+	on        *state.Object
+	shape     *predicate.Wait
 	door      *door
 	// first and last are copies of stays as they began and were last woken.
 	first, last turn
@@ -72,18 +72,18 @@ type station struct {
 
 // A turn is one wait, with what led to it and what ended it.
 type turn struct {
-	entered, wait replay.Mark
+	entered, wait state.Mark
 	// entry and round count the earlier arrivals at the Lock and at the wait.
 	entry, round int
 	// woken is the notification, and retake the return into the monitor.
-	woken, retake replay.Mark
+	woken, retake state.Mark
 	waker         *door
 }
 
 // A visit is a goroutine's latest critical section on one lock.
 type visit struct {
-	lock    *replay.Object
-	entered replay.Mark
+	lock    *state.Object
+	entered state.Mark
 	door    *door
 	entry   int
 	// looked is when it last got the lock, and earlier when it did before that.
@@ -102,7 +102,7 @@ func (u *subject) asMonitor() *monitor {
 	return u.monitor
 }
 
-func (a *actor) visitOf(lock *replay.Object) *visit {
+func (a *actor) visitOf(lock *state.Object) *visit {
 	for i := range a.visits {
 		if a.visits[i].lock == lock {
 			return &a.visits[i]
@@ -121,7 +121,7 @@ func (a *actor) lastVisit() (last *visit) {
 	return last
 }
 
-func (a *actor) newVisit(lock *replay.Object) *visit {
+func (a *actor) newVisit(lock *state.Object) *visit {
 	if len(a.visits) < maxVisits {
 		a.visits = append(a.visits, visit{lock: lock})
 		return &a.visits[len(a.visits)-1]
@@ -149,7 +149,7 @@ func (v *visit) worth() int {
 }
 
 // enter takes the acquisition of a lock.
-func (s *signals) enter(step *replay.Step, a *actor, u *subject) {
+func (s *signals) enter(step *state.Step, a *actor, u *subject) {
 	if u.user = u.user || byUser(step.Stack); !u.user {
 		return
 	}
@@ -198,7 +198,7 @@ func (s *signals) arrive(m *monitor, v *visit) {
 }
 
 // leave takes the release of one of the user's locks.
-func (s *signals) leave(step *replay.Step, a *actor, u *subject) {
+func (s *signals) leave(step *state.Step, a *actor, u *subject) {
 	v := a.visitOf(step.Target)
 	if w := step.Goroutine.Wait; w != nil && w.Lock == step.Target {
 		s.checkHolder(step, w)

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -100,7 +100,7 @@ func callDepth(s *trace.Stack) (depth int) {
 func (h *history) helpers(d *dealings, a awaited) []need {
 	side := sideOf(a.send)
 	helpers := make([]need, 0, maxHanded+1)
-	add := func(ids []trace.GoID, s strength, hold func(*party) replay.Mark) {
+	add := func(ids []trace.GoID, s strength, hold func(*party) state.Mark) {
 		room := maxNeeds
 		// Those who are not in the same wait come first, then the rest.
 		for _, same := range []bool{false, true} {
@@ -111,15 +111,15 @@ func (h *history) helpers(d *dealings, a awaited) []need {
 			}
 		}
 	}
-	none := func(*party) replay.Mark { return replay.Mark{} }
+	none := func(*party) state.Mark { return state.Mark{} }
 
-	holders := map[trace.GoID]replay.Mark{}
+	holders := map[trace.GoID]state.Mark{}
 	for id, b := range d.balances {
 		if b.holds(a) {
 			holders[id] = b.since
 		}
 	}
-	held := func(p *party) replay.Mark { return holders[p.ID] }
+	held := func(p *party) state.Mark { return holders[p.ID] }
 	used := len(d.served[side]) > 0 || d.departed[side].Valid()
 	switch {
 	case d.lockLike:
@@ -146,7 +146,7 @@ const maxHanded = 4
 // handedTo returns the goroutine that made an object and those that it has
 // started since. If it is gone, it has most likely abandoned them, and they are
 // not taken to be waiting for one another.
-func (h *history) handedTo(d *dealings, o *replay.Object) []trace.GoID {
+func (h *history) handedTo(d *dealings, o *state.Object) []trace.GoID {
 	// A condition is declared by its first waiter, not by its maker.
 	if !d.made.Valid() || h.byID[d.made.G.ID] == nil || o.Kind == trace.KindCond {
 		return nil
@@ -166,7 +166,7 @@ func (h *history) linkToKept(p *party, kept []*party) {
 		return // nobody can end a wait on a nil channel
 	}
 	for _, other := range kept {
-		var object *replay.Object
+		var object *state.Object
 		possible := !p.recorded
 		for _, a := range p.awaits {
 			d := h.objects[a.object.ID]

@@ -2,7 +2,7 @@ package detect
 
 import (
 	"github.com/syncscope/syncscope/internal/idmap"
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -20,7 +20,7 @@ type flow struct {
 	merge  func(a, b uint64) uint64
 	dropIn bool
 	// isLock, if set, picks the channels that serve as locks and so order nothing.
-	isLock func(*replay.Object) bool
+	isLock func(*state.Object) bool
 
 	goroutines idmap.Map[trace.GoID, strand]
 	objects    idmap.Map[trace.ObjectID, relay]
@@ -108,7 +108,7 @@ func (f *flow) strand(id trace.GoID) *strand {
 	return s
 }
 
-func (f *flow) relay(o *replay.Object) *relay {
+func (f *flow) relay(o *state.Object) *relay {
 	r := f.objects.Get(o.ID)
 	if r == nil {
 		r = new(relay)
@@ -118,7 +118,7 @@ func (f *flow) relay(o *replay.Object) *relay {
 }
 
 // arrive takes in the edges that end at the step's event.
-func (f *flow) arrive(s *strand, step *replay.Step) {
+func (f *flow) arrive(s *strand, step *state.Step) {
 	switch o := step.Target; {
 	case step.Op == trace.OpStart:
 		f.start(s, step)
@@ -148,13 +148,13 @@ func (f *flow) arrive(s *strand, step *replay.Step) {
 	}
 }
 
-func (f *flow) receive(s *strand, channel *replay.Object, c clock) {
+func (f *flow) receive(s *strand, channel *state.Object, c clock) {
 	if f.isLock == nil || !f.isLock(channel) {
 		s.now = f.join(s.now, c)
 	}
 }
 
-func (f *flow) start(s *strand, step *replay.Step) {
+func (f *flow) start(s *strand, step *state.Step) {
 	if birth, ok := f.unborn[step.Ref]; ok {
 		delete(f.unborn, step.Ref)
 		s.now = f.join(s.now, birth)
@@ -168,7 +168,7 @@ func (f *flow) start(s *strand, step *replay.Step) {
 	s.fork = s.now
 }
 
-func (f *flow) acquire(s *strand, step *replay.Step) {
+func (f *flow) acquire(s *strand, step *state.Step) {
 	o := step.Target
 	if r := f.objects.Get(o.ID); r != nil {
 		s.now = f.join(s.now, r.passed)
@@ -187,7 +187,7 @@ func (f *flow) acquire(s *strand, step *replay.Step) {
 }
 
 // depart sends out the edges that begin at the step's event.
-func (f *flow) depart(s *strand, step *replay.Step) {
+func (f *flow) depart(s *strand, step *state.Step) {
 	if step.Op != trace.OpAcquire && step.Op != trace.OpRelease && step.Op != trace.OpRequest && step.Op != trace.OpNew {
 		s.epoch++
 	}
@@ -230,14 +230,14 @@ func (f *flow) depart(s *strand, step *replay.Step) {
 	}
 }
 
-func (f *flow) pass(s *strand, o *replay.Object) {
+func (f *flow) pass(s *strand, o *state.Object) {
 	if s.epoch++; s.now != nil {
 		r := f.relay(o)
 		r.passed = f.join(r.passed, s.now)
 	}
 }
 
-func (f *flow) spawn(s *strand, step *replay.Step) {
+func (f *flow) spawn(s *strand, step *state.Step) {
 	birth := s.now
 	if step.Target != nil {
 		birth = f.relay(step.Target).passed
@@ -259,7 +259,7 @@ func (f *flow) spawn(s *strand, step *replay.Step) {
 	}
 }
 
-func (f *flow) release(s *strand, step *replay.Step) {
+func (f *flow) release(s *strand, step *state.Step) {
 	o, hold := step.Target, step.Released
 	switch {
 	case o.Kind == trace.KindSemaphore && s.permits[o.ID] > 0:

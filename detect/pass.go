@@ -3,8 +3,8 @@ package detect
 import (
 	"slices"
 
-	"github.com/syncscope/syncscope/internal/replay"
 	"github.com/syncscope/syncscope/internal/source"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -12,7 +12,7 @@ import (
 type pass struct {
 	trace   *trace.Trace
 	options Options
-	state   *replay.State
+	state   *state.State
 	names   *source.Namer
 	// explained holds the stuck goroutines that a finding accounts for.
 	explained map[trace.GoID]bool
@@ -69,7 +69,7 @@ func (p *pass) notice(text string) {
 }
 
 // site describes the event at, an operation on o, as a step of a finding.
-func (p *pass) site(role string, at replay.Mark, o *trace.Object) Site {
+func (p *pass) site(role string, at state.Mark, o *trace.Object) Site {
 	s := Site{Role: role, Event: at.Index, Time: at.Time, Stack: []Frame{}}
 	if at.G != nil {
 		s.Goroutine = at.G.ID

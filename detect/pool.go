@@ -3,8 +3,8 @@ package detect
 import (
 	"slices"
 
-	"github.com/syncscope/syncscope/internal/replay"
 	"github.com/syncscope/syncscope/internal/schedule"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -25,7 +25,7 @@ type pools struct {
 
 // lockUses is what is noted of a lock that may guard a pool.
 type lockUses struct {
-	latest [2]replay.Mark // by different goroutines, newest first
+	latest [2]state.Mark // by different goroutines, newest first
 	// borrows and nested hold a few of each pattern.
 	borrows, nested []poolUse
 	// notifies says that it guards a condition.
@@ -35,9 +35,9 @@ type lockUses struct {
 // A poolUse pairs the taking of an outer lock with a use of the pool's mutex.
 type poolUse struct {
 	outer      *trace.Object
-	lock, pool replay.Mark
+	lock, pool state.Mark
 	// back is a borrower's second use. Where it notifies, there is no first.
-	back replay.Mark
+	back state.Mark
 }
 
 type poolInversion struct {
@@ -48,7 +48,7 @@ type poolInversion struct {
 // recentLocks are the latest locks that a goroutine took in the user's code, newest first.
 type recentLocks [2]struct {
 	res  *resource
-	mark replay.Mark
+	mark state.Mark
 }
 
 const (
@@ -61,7 +61,7 @@ func newPools(p *pass) analyzer { return &pools{pass: p, seen: map[[2]*trace.Sta
 
 func (a *pools) ops() []trace.Op { return []trace.Op{trace.OpAcquire, trace.OpNotify} }
 
-func (a *pools) step(step *replay.Step) {
+func (a *pools) step(step *state.Step) {
 	switch o := step.Target; {
 	case o == nil:
 	case step.Op == trace.OpNotify:
@@ -71,7 +71,7 @@ func (a *pools) step(step *replay.Step) {
 	}
 }
 
-func (a *pools) acquire(step *replay.Step) {
+func (a *pools) acquire(step *state.Step) {
 	g, r := step.Goroutine, resourceOf(step.Target)
 	recent := &gripperOf(g).recent
 	if r.uses == nil {
@@ -117,7 +117,7 @@ func lendsOut(first, second *trace.Stack) bool {
 	return inPackage(first, "database/sql") && inPackage(second, "database/sql")
 }
 
-func (a *pools) notify(step *replay.Step) {
+func (a *pools) notify(step *state.Step) {
 	recent := &gripperOf(step.Goroutine).recent
 	inner, outer := &recent[0], &recent[1]
 	if step.Target.Kind != trace.KindCond || inner.res == nil || functionOfFrame(operator(step.Stack)) != operator(inner.mark.Stack).Function {
@@ -174,9 +174,9 @@ func (a *pools) finish() error {
 	a.found = slices.DeleteFunc(a.found, func(c poolInversion) bool {
 		return !c.mutex.uses.notifies && operator(c.nested.pool.Stack).File == operator(c.nested.lock.Stack).File
 	})
-	var pairs [][2]replay.Mark
+	var pairs [][2]state.Mark
 	for _, c := range a.found {
-		pairs = append(pairs, [2]replay.Mark{c.borrow.lock, c.nested.pool})
+		pairs = append(pairs, [2]state.Mark{c.borrow.lock, c.nested.pool})
 	}
 	concurrent, err := a.concurrent(pairs)
 	if err != nil {

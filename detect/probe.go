@@ -1,7 +1,7 @@
 package detect
 
 import (
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -81,7 +81,7 @@ func (t *trial) follow(e *trace.Event, p *probeResults) {
 	}
 }
 
-func (p *probeResults) verdict(g *replay.Goroutine) verdict {
+func (p *probeResults) verdict(g *state.Goroutine) verdict {
 	t := p.trials[g.ID]
 	if t == nil || !t.retook || t.spoilt {
 		return untold
@@ -101,7 +101,7 @@ func (p *probeResults) verdict(g *replay.Goroutine) verdict {
 }
 
 // unfinished returns the tests that were still running at the end.
-func (p *probeResults) unfinished(state *replay.State) map[string]bool {
+func (p *probeResults) unfinished(state *state.State) map[string]bool {
 	if p.tests == nil {
 		p.tests = map[string]bool{}
 		for _, g := range state.Goroutines() {

@@ -4,7 +4,7 @@ import (
 	"container/heap"
 	"fmt"
 
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -38,7 +38,7 @@ func (u *subject) waitingLine() *waitingLine {
 }
 
 // queued takes the beginning of a wait for a lock, for permits or in a ranked queue.
-func (s *signals) queued(step *replay.Step, a *actor, u *subject) {
+func (s *signals) queued(step *state.Step, a *actor, u *subject) {
 	l := u.waitingLine()
 	t := ticket{tally: l.tally, ahead: step.Target.Waiters.Len() - 1}
 	if t.ahead == 0 {
@@ -61,7 +61,7 @@ func (s *signals) queued(step *replay.Step, a *actor, u *subject) {
 }
 
 // redeem returns the ticket of the wait that step ends.
-func (l *waitingLine) redeem(step *replay.Step, a *actor) ticket {
+func (l *waitingLine) redeem(step *state.Step, a *actor) ticket {
 	t := a.ticket
 	if step.Flags.Has(trace.Async) {
 		t = l.async[step.Ref]
@@ -75,12 +75,12 @@ func (l *waitingLine) redeem(step *replay.Step, a *actor) ticket {
 	return t
 }
 
-func (s *signals) withdrawn(step *replay.Step, a *actor, u *subject) {
+func (s *signals) withdrawn(step *state.Step, a *actor, u *subject) {
 	s.checkServed(u, step.Ended, u.line.redeem(step, a), step.Mark)
 }
 
 // granted takes the service of a request, whether or not it had to wait.
-func (s *signals) granted(step *replay.Step, a *actor, u *subject) {
+func (s *signals) granted(step *state.Step, a *actor, u *subject) {
 	l, o, own := u.line, step.Target, step.Ended
 	arrival := step.Mark
 	if own != nil && own.Object == o && o.Kind != trace.KindChan {
@@ -115,7 +115,7 @@ func (s *signals) mayHaveWaited(a *actor) bool {
 }
 
 // checkTurn holds an object to the order that it promises.
-func (s *signals) checkTurn(step *replay.Step, l *waitingLine, arrival replay.Mark) {
+func (s *signals) checkTurn(step *state.Step, l *waitingLine, arrival state.Mark) {
 	o := step.Target
 	due := dueBefore(step, l, arrival)
 	if due == nil || step.Ended == nil && s.trace.Info.MissingStart {
@@ -144,7 +144,7 @@ var orderWords = map[trace.Order]string{
 }
 
 // dueBefore returns a waiter that the object's order puts before the one served.
-func dueBefore(step *replay.Step, l *waitingLine, arrival replay.Mark) *replay.Wait {
+func dueBefore(step *state.Step, l *waitingLine, arrival state.Mark) *state.Wait {
 	o, own := step.Target, step.Ended
 	due := o.Waiters.First()
 	switch {
@@ -184,7 +184,7 @@ func dueBefore(step *replay.Step, l *waitingLine, arrival replay.Mark) *replay.W
 }
 
 // checkPermits holds a semaphore to its invariant.
-func (s *signals) checkPermits(step *replay.Step) {
+func (s *signals) checkPermits(step *state.Step) {
 	o, at, value := step.Target, step.Mark, step.Target.Count
 	broken := step.Op == trace.OpAcquire && value < 0 || step.Op == trace.OpRelease && o.Capacity > 0 && value > o.Capacity
 	if !broken || s.trace.Info.MissingStart {
@@ -207,7 +207,7 @@ func (s *signals) checkPermits(step *replay.Step) {
 
 // A ranked is a wait's place in a rankHeap.
 type ranked struct {
-	wait        *replay.Wait
+	wait        *state.Wait
 	rank, index int64
 	at          int
 }

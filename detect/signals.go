@@ -2,8 +2,8 @@ package detect
 
 import (
 	"github.com/syncscope/syncscope/internal/idmap"
-	"github.com/syncscope/syncscope/internal/replay"
-	"github.com/syncscope/syncscope/internal/source/logic"
+	"github.com/syncscope/syncscope/internal/source/predicate"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -12,7 +12,7 @@ import (
 // source, and one question about happens-before.
 type signals struct {
 	*pass
-	source   logic.Reader
+	source   predicate.Reader
 	limits   starvationLimits
 	actors   idmap.Map[trace.GoID, actor]
 	subjects idmap.Map[trace.ObjectID, subject]
@@ -36,7 +36,7 @@ type signals struct {
 
 // An actor is what signals knows of a goroutine.
 type actor struct {
-	birth replay.Mark
+	birth state.Mark
 	// visits are its latest critical sections, on a few of the user's locks.
 	visits []visit
 	// These are the indexes of its latest events of some sorts, or 0.
@@ -44,7 +44,7 @@ type actor struct {
 	paused int64 // blocked, slept or received
 	heard  int64 // received, or was woken
 	// heldAt is where steering last began to hold it.
-	heldAt replay.Mark
+	heldAt state.Mark
 	// returning says that it will retake a lock with no new request.
 	returning bool
 	// known says that it has acquired something. Until then, in a trace without
@@ -61,13 +61,13 @@ type actor struct {
 
 // A subject is what signals knows of an object. Most parts are mostly nil.
 type subject struct {
-	object *replay.Object
+	object *state.Object
 	// user says that the user's code has locked it.
 	user bool
 	// entered is the latest acquisition of such a lock.
-	entered replay.Mark
+	entered state.Mark
 	// inside is the critical section in which it was last taken, if any.
-	inside replay.Hold
+	inside state.Hold
 
 	monitor   *monitor
 	condition *condition
@@ -97,7 +97,7 @@ func (s *signals) actor(id trace.GoID) *actor {
 	return a
 }
 
-func (s *signals) subject(o *replay.Object) *subject {
+func (s *signals) subject(o *state.Object) *subject {
 	u := s.subjects.Get(o.ID)
 	if u == nil || u.object != o {
 		u = &subject{object: o}
@@ -106,7 +106,7 @@ func (s *signals) subject(o *replay.Object) *subject {
 	return u
 }
 
-func (s *signals) step(step *replay.Step) {
+func (s *signals) step(step *state.Step) {
 	switch {
 	case step.Op == trace.OpMisuse:
 		s.misused(step)
@@ -127,7 +127,7 @@ func (s *signals) step(step *replay.Step) {
 }
 
 // stepAlone takes an event with no object.
-func (s *signals) stepAlone(step *replay.Step) {
+func (s *signals) stepAlone(step *state.Step) {
 	switch step.Op {
 	case trace.OpStart:
 		if step.Cause.Valid() {
@@ -157,7 +157,7 @@ func (s *signals) stepAlone(step *replay.Step) {
 // steeredSince reports whether steering has held anyone since the given event.
 func (s *signals) steeredSince(index int64) bool { return s.held > 0 || s.steered > index }
 
-func (s *signals) stepChannel(step *replay.Step, a *actor) {
+func (s *signals) stepChannel(step *state.Step, a *actor) {
 	if step.Target.Capacity == 1 && (step.Op == trace.OpSend || step.Op == trace.OpRecv) {
 		s.takenInside(step, a, s.subject(step.Target))
 	}
@@ -196,7 +196,7 @@ func (s *signals) stepChannel(step *replay.Step, a *actor) {
 	}
 }
 
-func (s *signals) stepObject(step *replay.Step, a *actor, u *subject) {
+func (s *signals) stepObject(step *state.Step, a *actor, u *subject) {
 	switch step.Op {
 	case trace.OpAcquire:
 		if u.line != nil {
@@ -244,7 +244,7 @@ func (s *signals) stepObject(step *replay.Step, a *actor, u *subject) {
 	}
 }
 
-func (s *signals) waitEnded(step *replay.Step, a *actor, u *subject) {
+func (s *signals) waitEnded(step *state.Step, a *actor, u *subject) {
 	switch {
 	case u.line == nil || step.Ended == nil:
 	case step.Op == trace.OpCancel:
@@ -266,7 +266,7 @@ func (s *signals) waitEnded(step *replay.Step, a *actor, u *subject) {
 	}
 }
 
-func (s *signals) ended(g *replay.Goroutine) {
+func (s *signals) ended(g *state.Goroutine) {
 	s.endedHolding(g)
 	if a := s.actors.Get(g.ID); a != nil {
 		s.endStay(a)
@@ -317,7 +317,7 @@ func (s *signals) finish() error {
 }
 
 // asleepForGood reports whether g was still blocked when the program was over.
-func (s *signals) asleepForGood(g *replay.Goroutine) bool {
+func (s *signals) asleepForGood(g *state.Goroutine) bool {
 	if g.Wait == nil || g.Wait.Notified.Valid() || s.trace.Info.MissingEnd {
 		return false
 	}
@@ -325,7 +325,7 @@ func (s *signals) asleepForGood(g *replay.Goroutine) bool {
 }
 
 // atWork reports whether g could have done more, had the program not ended.
-func atWork(g *replay.Goroutine) bool {
+func atWork(g *state.Goroutine) bool {
 	if g == nil || g.Ended || g.Main || g.Testing || g.Tested {
 		return false
 	}
@@ -333,7 +333,7 @@ func atWork(g *replay.Goroutine) bool {
 }
 
 // inHang reports whether g is part of a test or program that could not finish.
-func (s *signals) inHang(g *replay.Goroutine) bool {
+func (s *signals) inHang(g *state.Goroutine) bool {
 	if !s.trace.Info.AllAsleep && !s.state.Census.Flags.Has(trace.Hung) {
 		return false
 	}

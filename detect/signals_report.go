@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/syncscope/syncscope/internal/replay"
 	"github.com/syncscope/syncscope/internal/schedule"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -61,7 +61,7 @@ func (s *signals) reportSightings() {
 type guess struct {
 	// unless is a pair of events whose being ordered makes the guess void, and
 	// given is one that must be ordered. Either may be left out.
-	unless, given [2]replay.Mark
+	unless, given [2]state.Mark
 	// weak makes it a suspicion.
 	weak bool
 	word func() Finding
@@ -93,7 +93,7 @@ func (g *guesses) add(one guess) { g.list = append(g.list, one) }
 func (g *guesses) addFirst(one guess) { g.list = slices.Insert(g.list, 0, one) }
 
 func (s *signals) reportGuesses() error {
-	var pairs [][2]replay.Mark
+	var pairs [][2]state.Mark
 	for _, g := range s.guesses.list {
 		pairs = append(pairs, g.unless, g.given)
 	}
@@ -163,8 +163,8 @@ func (s *signals) subjectsInOrder() []*subject {
 // A move is a site that has yet to be worded.
 type move struct {
 	role string
-	at   replay.Mark
-	on   *replay.Object
+	at   state.Mark
+	on   *state.Object
 }
 
 // draft starts an error whose sites are the valid moves, in the order given.
@@ -197,7 +197,7 @@ func inTraceOrder(moves ...move) []move {
 	return moves
 }
 
-func (s *signals) nameOf(o *replay.Object, uses ...*trace.Stack) string {
+func (s *signals) nameOf(o *state.Object, uses ...*trace.Stack) string {
 	if o == nil {
 		return "an object"
 	}
@@ -237,11 +237,11 @@ const (
 )
 
 // holdFor returns how long a goroutine at from must be held to outlast to.
-func holdFor(from, to replay.Mark) time.Duration {
+func holdFor(from, to state.Mark) time.Duration {
 	return min(max(to.Time-from.Time, 0), longestHold) + briefHold
 }
 
-func pointOf(op trace.Op, at replay.Mark) schedule.Point {
+func pointOf(op trace.Op, at state.Mark) schedule.Point {
 	return schedule.Point{Op: op, Stack: at.Stack}
 }
 

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -19,7 +19,7 @@ type standstill struct {
 	parties             []*party
 	byID                map[trace.GoID]*party
 	// timers are the settings of the pending timers, but for the tests' own deadline.
-	timers []replay.Mark
+	timers []state.Mark
 	// active are the goroutines that can go on without another's help.
 	active []*party
 	// stalled says that nobody is left who could act.
@@ -32,11 +32,11 @@ type standstill struct {
 
 // A party is one goroutine of a standstill.
 type party struct {
-	*replay.Goroutine
+	*state.Goroutine
 	number  int32
 	blocked bool
 	// at is where it is blocked. Unless recorded, only the census knows of that wait.
-	at       replay.Mark
+	at       state.Mark
 	recorded bool
 	awaits   []awaited
 	// parked says that it is in an empty select.
@@ -55,7 +55,7 @@ type party struct {
 
 // An awaited is one side of an object that a goroutine is blocked on.
 type awaited struct {
-	object *replay.Object
+	object *state.Object
 	send   bool
 }
 
@@ -63,9 +63,9 @@ type awaited struct {
 type need struct {
 	on       *party // nil if it has ended
 	strength strength
-	object   *replay.Object
+	object   *state.Object
 	// hold is the other's hold on object, if it has one.
-	hold replay.Mark
+	hold state.Mark
 	// heirs are those to whom the hold may have been passed. With mailed, that
 	// could be anyone: a message or a timer is under way.
 	heirs  []*party
@@ -86,7 +86,7 @@ const maxNeeds = 8
 
 // takeStandstill notes the present state. Only with counted may a goroutine's
 // census state, or its absence from the census, be relied on.
-func takeStandstill(state *replay.State, info *trace.Info, index int64, counted bool) *standstill {
+func takeStandstill(state *state.State, info *trace.Info, index int64, counted bool) *standstill {
 	s := &standstill{
 		now: state.Now, index: index, counted: counted, hung: counted && state.Census.Flags.Has(trace.Hung),
 		dropIn: info.Mode == trace.DropIn, allAsleep: info.AllAsleep, byID: map[trace.GoID]*party{},
@@ -124,13 +124,13 @@ func isTestDeadline(set *trace.Stack) bool {
 	return false
 }
 
-func (s *standstill) admit(g *replay.Goroutine, info *trace.Info) {
+func (s *standstill) admit(g *state.Goroutine, info *trace.Info) {
 	p := &party{Goroutine: g, number: int32(len(s.parties))}
 	if s.counted && !s.over && !s.hung {
 		then := *g // the replay will go on
 		p.Goroutine = &then
 	}
-	p.at = replay.Mark{Index: s.index, Time: s.now, G: g, Stack: g.Stack, Op: trace.OpStatus}
+	p.at = state.Mark{Index: s.index, Time: s.now, G: g, Stack: g.Stack, Op: trace.OpStatus}
 	if w := g.Wait; w != nil {
 		p.at, p.recorded = w.Since, true
 		if p.at.Stack == nil {
@@ -186,7 +186,7 @@ func (p *party) inTesting() bool { return byTesting(p.at.Stack) }
 func (s *standstill) linkToHolders(p *party) {
 	lock, read := p.awaits[0].object, p.at.Flags.Has(trace.Read)
 	for _, g := range lock.Holders {
-		at := slices.IndexFunc(g.Held, func(h replay.Hold) bool { return h.Object == lock })
+		at := slices.IndexFunc(g.Held, func(h state.Hold) bool { return h.Object == lock })
 		holder := s.byID[g.ID]
 		if g.Tested && !g.Testing && (holder == nil || !holder.blocked || holder.inTesting()) {
 			holder = nil // all that is left for it to do is package testing's
@@ -207,7 +207,7 @@ func (s *standstill) linkToHolders(p *party) {
 	}
 }
 
-func (s *standstill) linkToWriter(p *party, lock *replay.Object) {
+func (s *standstill) linkToWriter(p *party, lock *state.Object) {
 	for w := range lock.Waiters.All() {
 		if writer := s.byID[w.Since.G.ID]; writer != nil && !w.Since.Flags.Has(trace.Read) {
 			p.needs = append(p.needs, need{on: writer, object: lock})

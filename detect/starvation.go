@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -55,10 +55,10 @@ type service struct {
 	tally
 	at time.Duration
 	// recent are the latest served, of different goroutines.
-	recent [3]replay.Mark
+	recent [3]state.Mark
 }
 
-func (v *service) serve(who replay.Mark, limits starvationLimits) {
+func (v *service) serve(who state.Mark, limits starvationLimits) {
 	v.served++
 	v.busy += min(max(who.Time-v.at, 0), limits.stride)
 	v.at = max(v.at, who.Time)
@@ -77,11 +77,11 @@ func (v *service) serve(who replay.Mark, limits starvationLimits) {
 
 // A famine is a starvation, as far as it has gone.
 type famine struct {
-	since, until replay.Mark
+	since, until state.Mark
 	role         string
-	on, at       *replay.Object // what it waits on, and where others are served
+	on, at       *state.Object // what it waits on, and where others are served
 	overtakes    int64
-	others       [3]replay.Mark
+	others       [3]state.Mark
 	detail, fix  string
 }
 
@@ -122,7 +122,7 @@ func (s *signals) wordFamine(m famine) Finding {
 }
 
 // checkServed takes a wait in an object's own queue, as it stands at now.
-func (s *signals) checkServed(u *subject, w *replay.Wait, t ticket, now replay.Mark) {
+func (s *signals) checkServed(u *subject, w *state.Wait, t ticket, now state.Mark) {
 	o := u.object
 	passed := u.line.since(t.tally)
 	if passed.served -= int64(t.ahead); !s.limits.passedBy(passed) {
@@ -149,7 +149,7 @@ func (s *signals) checkServed(u *subject, w *replay.Wait, t ticket, now replay.M
 // A streak is a goroutine's failing tries of one object.
 type streak struct {
 	subject *subject
-	first   replay.Mark
+	first   state.Mark
 	base    tally
 	ahead   int
 	// sure counts only what its own tries have witnessed.
@@ -157,7 +157,7 @@ type streak struct {
 	tries      int
 }
 
-func (s *signals) tryFailed(step *replay.Step, a *actor, u *subject) {
+func (s *signals) tryFailed(step *state.Step, a *actor, u *subject) {
 	k := a.streak
 	if k == nil || k.subject != u || k.first.Stack != step.Stack {
 		if !byUser(step.Stack) {
@@ -190,7 +190,7 @@ func (s *signals) tryFailed(step *replay.Step, a *actor, u *subject) {
 }
 
 // stillWaiting takes a wait that the trace ends in.
-func (s *signals) stillWaiting(g *replay.Goroutine, a *actor) {
+func (s *signals) stillWaiting(g *state.Goroutine, a *actor) {
 	w := g.Wait
 	if w == nil {
 		return
@@ -202,6 +202,6 @@ func (s *signals) stillWaiting(g *replay.Goroutine, a *actor) {
 		return
 	}
 	if u := s.subjects.Get(w.Object.ID); u != nil && u.line != nil {
-		s.checkServed(u, w, a.ticket, replay.Mark{Time: s.state.Now})
+		s.checkServed(u, w, a.ticket, state.Mark{Time: s.state.Now})
 	}
 }

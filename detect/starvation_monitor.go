@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/syncscope/syncscope/internal/replay"
-	"github.com/syncscope/syncscope/internal/source/logic"
+	"github.com/syncscope/syncscope/internal/source/predicate"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -31,10 +31,10 @@ type hunger struct {
 }
 
 // compete takes a critical section that went through while others were waiting.
-func (s *signals) compete(m *monitor, a *actor, d *door, entered replay.Mark) {
+func (s *signals) compete(m *monitor, a *actor, d *door, entered state.Mark) {
 	for ; d.rated < len(m.stations); d.rated++ {
 		st := m.stations[d.rated]
-		var own *logic.Section
+		var own *predicate.Section
 		if st.door != nil {
 			own = st.door.section
 		}
@@ -52,7 +52,7 @@ func (s *signals) compete(m *monitor, a *actor, d *door, entered replay.Mark) {
 		}
 		if d.helps&(1<<i) != 0 {
 			st.freed++
-			st.cycled = st.cycled || a != nil && d.hinders&(1<<i) == 0 && slices.ContainsFunc(st.recent[:], func(r replay.Mark) bool { return r.G == entered.G })
+			st.cycled = st.cycled || a != nil && d.hinders&(1<<i) == 0 && slices.ContainsFunc(st.recent[:], func(r state.Mark) bool { return r.G == entered.G })
 		}
 		if d.hinders&(1<<i) != 0 {
 			st.undo.busy, st.undo.at, st.latest = st.busy, st.at, entered.Index
@@ -111,7 +111,7 @@ func (s *signals) tallyHunger(st *stay) {
 		return
 	}
 	f := famine{
-		since: st.began, until: replay.Mark{Time: s.state.Now}, role: "waits on", at: st.monitor.lock, others: st.recent,
+		since: st.began, until: state.Mark{Time: s.state.Now}, role: "waits on", at: st.monitor.lock, others: st.recent,
 		overtakes: min(st.all.served, st.all.freed) - int64(st.ahead),
 		detail:    "Newcomers may take what it waits for, however long it has waited.",
 		fix: "make newcomers wait while an earlier goroutine does; a strong synch.Semaphore, a synch.FairLock " +
@@ -128,7 +128,7 @@ func (s *signals) tallyHunger(st *stay) {
 
 // takenInside notes the critical section in which an object is taken. The first
 // reader of a home-made readers-writer lock takes one so, on behalf of all.
-func (s *signals) takenInside(step *replay.Step, a *actor, u *subject) {
+func (s *signals) takenInside(step *state.Step, a *actor, u *subject) {
 	if st := a.stay; st != nil && st.behind {
 		s.tallyHunger(st)
 		s.endStay(a)
@@ -140,13 +140,13 @@ func (s *signals) takenInside(step *replay.Step, a *actor, u *subject) {
 	if len(held) > 0 {
 		u.inside = held[len(held)-1]
 	} else if u.inside.Object != nil {
-		u.inside = replay.Hold{}
+		u.inside = state.Hold{}
 	}
 }
 
 // queuedBehind takes a wait for an object that has outlasted the critical
 // section in which it was taken.
-func (s *signals) queuedBehind(step *replay.Step, a *actor, u *subject) {
+func (s *signals) queuedBehind(step *state.Step, a *actor, u *subject) {
 	if u == nil || u.inside.Object == nil || step.Flags.Has(trace.Async) || a.stay != nil && a.stay.phase != outside {
 		return
 	}

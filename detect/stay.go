@@ -3,7 +3,7 @@ package detect
 import (
 	"time"
 
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -22,13 +22,13 @@ type stay struct {
 	*station
 	turn
 	phase phase
-	began replay.Mark
+	began state.Mark
 	// looked is when it got the lock for its latest test, and earlier is when it
 	// had it before that.
 	looked, earlier int64
 	// slipped is a notification between its test and its wait, and unlocked says
 	// that its maker had not just had the lock.
-	slipped  replay.Mark
+	slipped  state.Mark
 	unlocked bool
 	// from is the event after which others could take what it was woken for.
 	from int64
@@ -40,7 +40,7 @@ type stay struct {
 	// robbed says that someone passed between that notification and its return,
 	// and thief is the last who had passed by then.
 	robbed bool
-	thief  replay.Mark
+	thief  state.Mark
 	// due is when it should have run again.
 	due time.Duration
 	hunger
@@ -48,7 +48,7 @@ type stay struct {
 
 // blocks takes a receive, select or sleep, which may be a wait for the state
 // that the goroutine has just looked at.
-func (s *signals) blocks(step *replay.Step, a *actor, op trace.Op) {
+func (s *signals) blocks(step *state.Step, a *actor, op trace.Op) {
 	v := a.lastVisit()
 	// A receive that did not block has already counted as a pause.
 	fresh := v != nil && v.left != 0 && (a.paused < v.left || a.paused == step.Index) && step.Index-v.left < 1<<16
@@ -72,7 +72,7 @@ func (s *signals) blocks(step *replay.Step, a *actor, op trace.Op) {
 }
 
 // await takes the beginning of a wait in a monitor.
-func (s *signals) await(a *actor, lock *subject, v *visit, wait replay.Mark, on *replay.Object, op trace.Op) {
+func (s *signals) await(a *actor, lock *subject, v *visit, wait state.Mark, on *state.Object, op trace.Op) {
 	m := lock.asMonitor()
 	if v.door == nil {
 		s.arrive(m, v)
@@ -90,7 +90,7 @@ func (s *signals) await(a *actor, lock *subject, v *visit, wait replay.Mark, on 
 		st = s.beginStay(a, s.stationOf(m, c, v, wait.Stack, op), wait)
 	}
 	st.turn = turn{entered: v.entered, wait: wait, entry: v.entry, round: st.waits}
-	st.phase, st.fresh, st.due, st.looked, st.earlier, st.slipped = asleep, 0, 0, v.looked, v.earlier, replay.Mark{}
+	st.phase, st.fresh, st.due, st.looked, st.earlier, st.slipped = asleep, 0, 0, v.looked, v.earlier, state.Mark{}
 	st.base, st.on = st.tally, on
 	if st.waits++; st.waits == 1 {
 		st.first = st.turn
@@ -121,10 +121,10 @@ func (m *monitor) add(st *station) *station {
 }
 
 // roused takes the end of a stay's sleep.
-func (s *signals) roused(step *replay.Step, st *stay) {
+func (s *signals) roused(step *state.Step, st *stay) {
 	st.phase, st.due = roused, step.Time
 	if step.Op == trace.OpCancel || !step.Cause.Valid() {
-		st.woken = replay.Mark{}
+		st.woken = state.Mark{}
 		return
 	}
 	if !st.woken.Valid() {
@@ -137,7 +137,7 @@ func (s *signals) roused(step *replay.Step, st *stay) {
 }
 
 // retake takes a waiter's return into its monitor.
-func (s *signals) retake(step *replay.Step, st *stay) {
+func (s *signals) retake(step *state.Step, st *stay) {
 	st.phase, st.retake = back, step.Mark
 	s.tallyHunger(st)
 	if !st.woken.Valid() {
@@ -180,7 +180,7 @@ func (s *signals) wentOn(st *stay, v *visit) {
 	}
 }
 
-func (s *signals) beginStay(a *actor, at *station, wait replay.Mark) *stay {
+func (s *signals) beginStay(a *actor, at *station, wait state.Mark) *stay {
 	s.endStay(a)
 	m := at.monitor
 	if a.room == nil {

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/syncscope/syncscope/internal/replay"
 	"github.com/syncscope/syncscope/internal/schedule"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -21,24 +21,24 @@ type group struct {
 	// opened is the latest Add that found the counter at zero.
 	opened raise
 	// add and done are the latest of each; wait has returned, at returned.
-	add, done, wait, returned replay.Mark
-	earlierDone               replay.Mark
+	add, done, wait, returned state.Mark
+	earlierDone               state.Mark
 }
 
 // A raise is an Add of a positive number.
 type raise struct {
-	replay.Mark
-	birth replay.Mark
+	state.Mark
+	birth state.Mark
 	// opens says that the counter was zero, and first that its goroutine had so
 	// far synchronized with nobody.
 	opens, first bool
 	// under is a lock that it held.
-	under *replay.Object
+	under *state.Object
 }
 
 const maxRaises = 4
 
-func (s *signals) added(step *replay.Step, a *actor, u *subject) {
+func (s *signals) added(step *state.Step, a *actor, u *subject) {
 	if step.Target.Type != "" || u.group == nil && !byUser(step.Stack) {
 		return
 	}
@@ -73,7 +73,7 @@ func (s *signals) added(step *replay.Step, a *actor, u *subject) {
 }
 
 // awaitGroup looks for Adds that the Wait has seen only by luck.
-func (s *signals) awaitGroup(step *replay.Step, a *actor, u *subject) {
+func (s *signals) awaitGroup(step *state.Step, a *actor, u *subject) {
 	if step.Target.Type != "" || !byUser(step.Stack) {
 		return
 	}
@@ -91,22 +91,22 @@ func (s *signals) awaitGroup(step *replay.Step, a *actor, u *subject) {
 			continue // a channel may order the two unseen
 		}
 		if s.guesses.wants(formKey{addRaces, r.Stack, wait.Stack}) {
-			s.guesses.add(guess{unless: [2]replay.Mark{r.Mark, wait}, weak: !solid, word: func() Finding { return s.addRace(Predicted, o, r, wait) }})
+			s.guesses.add(guess{unless: [2]state.Mark{r.Mark, wait}, weak: !solid, word: func() Finding { return s.addRace(Predicted, o, r, wait) }})
 		}
 	}
 }
 
 // checkLateAdd looks for a Wait that returned just because the Add was late.
-func (s *signals) checkLateAdd(o *replay.Object, a *actor, g *group, r raise) {
+func (s *signals) checkLateAdd(o *state.Object, a *actor, g *group, r raise) {
 	wait := g.wait
 	if !wait.Valid() || wait.G == r.G || !byUser(wait.Stack) || s.trace.Info.Mode != trace.Instrumented {
 		return
 	}
-	late := guess{unless: [2]replay.Mark{wait, r.Mark}, word: func() Finding { return s.addRace(Observed, o, r, wait) }}
+	late := guess{unless: [2]state.Mark{wait, r.Mark}, word: func() Finding { return s.addRace(Observed, o, r, wait) }}
 	switch {
 	case a.heldAt.Valid() && a.heldAt.Index < g.returned.Index && sameLine(a.heldAt.Stack, r.Stack) && a.heldAt.Index > max(a.locked, a.heard) && s.steered > g.returned.Index:
 	case r.first && r.birth.Index < wait.Index && s.source.Prompt(r.Stack):
-		late.given = [2]replay.Mark{r.birth, wait}
+		late.given = [2]state.Mark{r.birth, wait}
 	default:
 		return
 	}
@@ -115,7 +115,7 @@ func (s *signals) checkLateAdd(o *replay.Object, a *actor, g *group, r raise) {
 	}
 }
 
-func (s *signals) addRace(evidence Evidence, o *replay.Object, r raise, wait replay.Mark) Finding {
+func (s *signals) addRace(evidence Evidence, o *state.Object, r raise, wait state.Mark) Finding {
 	id := findingID(Misuse, string(addRaces), siteFunction(r.Stack))
 	f := s.draft(Misuse, evidence, id, move{"finds nothing to wait for in", wait, o}, move{"adds too late to", r.Mark, o})
 	verb := "can return"
@@ -141,13 +141,13 @@ func (s *signals) addRace(evidence Evidence, o *replay.Object, r raise, wait rep
 }
 
 // checkDone looks for a Done by a goroutine that was started before its Add.
-func (s *signals) checkDone(step *replay.Step, a *actor, g *group) {
+func (s *signals) checkDone(step *state.Step, a *actor, g *group) {
 	add, done, o := g.opened.Mark, step.Mark, step.Target
 	if !add.Valid() || a.birth.G != add.G || a.birth.Index > add.Index || max(a.locked, a.heard) > add.Index && a.heard != 0 ||
 		!sameFunction(a.birth.Stack, add.Stack) || !s.guesses.wants(formKey{doneRaces, add.Stack, done.Stack}) {
 		return
 	}
-	s.guesses.add(guess{unless: [2]replay.Mark{add, done}, weak: true, word: func() Finding {
+	s.guesses.add(guess{unless: [2]state.Mark{add, done}, weak: true, word: func() Finding {
 		f := s.draft(Misuse, Predicted, findingID(Misuse, string(doneRaces), siteFunction(add.Stack)), move{"calls Done on", done, o}, move{"adds too late to", add, o})
 		f.Message = fmt.Sprintf("Done on %s can come before the Add in %s, and make the counter negative", s.nameOf(o, add.Stack), whoAt(add.Stack))
 		f.Detail = "The goroutine is started before it is counted, and nothing keeps it from finishing first."

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/syncscope/syncscope/internal/replay"
 	"github.com/syncscope/syncscope/internal/schedule"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -34,7 +34,7 @@ func (a *waitHolding) ops() []trace.Op {
 	return []trace.Op{trace.OpWait, trace.OpRequest, trace.OpCase, trace.OpSend, trace.OpRecv, trace.OpAcquire}
 }
 
-func (a *waitHolding) step(step *replay.Step) {
+func (a *waitHolding) step(step *state.Step) {
 	if step.Target == nil || step.Target.Kind.IsLock() || !holdsAny(step.Goroutine) {
 		return
 	}
@@ -53,7 +53,7 @@ func (a *waitHolding) step(step *replay.Step) {
 
 // waitOf returns where the step's goroutine began an operation that takes
 // another goroutine to complete, or would have under another schedule.
-func waitOf(step *replay.Step) (at replay.Mark, ok bool) {
+func waitOf(step *state.Step) (at state.Mark, ok bool) {
 	switch o := step.Target; {
 	case o == nil || o.Kind.IsLock() || step.Flags.Has(trace.Try|trace.Timer|trace.Async):
 		return at, false
@@ -72,7 +72,7 @@ func waitOf(step *replay.Step) (at replay.Mark, ok bool) {
 }
 
 // heldAcross returns the holds that last through a wait, where the user's code is involved.
-func heldAcross(t *gripTracker, step *replay.Step, at replay.Mark) []grip {
+func heldAcross(t *gripTracker, step *state.Step, at state.Mark) []grip {
 	held := t.grips(step)
 	if len(held) == 0 || byTesting(at.Stack) {
 		return nil
@@ -98,10 +98,10 @@ func (a *waitHolding) finish() error {
 		return err
 	}
 	lockouts := s.lockouts()
-	var pairs [][2]replay.Mark
+	var pairs [][2]state.Mark
 	for _, l := range lockouts {
 		at := cmp.Or(l.wait.again, l.wait.at)
-		pairs = append(pairs, [2]replay.Mark{at, l.errand.lock}, [2]replay.Mark{at, l.stop()})
+		pairs = append(pairs, [2]state.Mark{at, l.errand.lock}, [2]state.Mark{at, l.stop()})
 	}
 	concurrent, err := a.concurrent(pairs)
 	if err != nil {
@@ -129,7 +129,7 @@ func (a *waitHolding) finish() error {
 }
 
 // stop returns the event at which a goroutine would be stopped by the waiter's lock.
-func (l lockout) stop() replay.Mark {
+func (l lockout) stop() state.Mark {
 	if l.via != nil {
 		return l.via.want
 	}
@@ -165,7 +165,7 @@ func (a *waitHolding) describe(id string, l lockout, s *waitSurvey) Finding {
 	return f
 }
 
-func serviceVerb(m replay.Mark) string {
+func serviceVerb(m state.Mark) string {
 	switch {
 	case m.Op == trace.OpNotify:
 		return "signal"
@@ -182,7 +182,7 @@ func serviceVerb(m replay.Mark) string {
 }
 
 // pointBefore returns the point just before the event of a mark.
-func pointBefore(m replay.Mark, o *trace.Object) schedule.Point {
+func pointBefore(m state.Mark, o *trace.Object) schedule.Point {
 	if m.Op == trace.OpRequest && o != nil && o.Kind != trace.KindChan && o.Kind != trace.KindQueue || m.Op == trace.OpPass {
 		m.Op = trace.OpAcquire
 	}

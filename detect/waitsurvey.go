@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -20,7 +20,7 @@ type waitSurvey struct {
 	waitsUnder map[errandKey]*heldWait
 	// departed keeps the trails of the goroutines that ended last, whose messages may be under way.
 	departed [64]struct {
-		g     *replay.Goroutine
+		g     *state.Goroutine
 		trail *trail
 	}
 	arrivals arrivals
@@ -29,7 +29,7 @@ type waitSurvey struct {
 
 // A waitedObject is a channel, condition, WaitGroup or semaphore.
 type waitedObject struct {
-	state *replay.Object
+	state *state.Object
 	// sides[0] is for waits to receive and all the rest, sides[1] for waits to send.
 	sides [2]waitedSide
 	// opened is when a WaitGroup's counter last rose from zero.
@@ -64,9 +64,9 @@ type heldWait struct {
 	hold   grip
 	held   []grip
 	// first is an earlier operation under the lock that others could notice.
-	at, first replay.Mark
+	at, first state.Mark
 	// again, if valid, is a later taking of the lock at the same place, which might have led to the wait again.
-	again   replay.Mark
+	again   state.Mark
 	ordinal int64 // the side's demand once it is through
 	ended   int64 // the index of its OpWake
 	// escapes says that a select or a context could end it. With void it blocks
@@ -77,11 +77,11 @@ type heldWait struct {
 // An errand is the taking of a lock by a goroutine on its way to ending waits.
 type errand struct {
 	res     *resource
-	lock    replay.Mark
+	lock    state.Mark
 	held    []grip
 	arrival int
 	// service is the operation that ends waits, and supply counts those before the lock.
-	service replay.Mark
+	service state.Mark
 	supply  int64
 	// kept says that the lock was still held at the service, and relayed that
 	// another goroutine performed that, after hearing from this one.
@@ -92,7 +92,7 @@ type errand struct {
 
 type feeder struct {
 	hold grip
-	want replay.Mark
+	want state.Mark
 }
 
 // A trail is the recent past of one goroutine.
@@ -103,9 +103,9 @@ type trail struct {
 	// added is the WaitGroup of its latest Add, which replaced beforeAdd in served.
 	added     trace.ObjectID
 	beforeAdd int64
-	signal    replay.Mark
+	signal    state.Mark
 	// lastService is its latest operation on a surveyed channel, which served lastSide.
-	lastService replay.Mark
+	lastService state.Mark
 	lastSide    *waitedSide
 	wait        []*heldWait // those of its latest wait
 }
@@ -124,14 +124,14 @@ func (a *waitHolding) survey() (*waitSurvey, error) {
 		waitsUnder: map[errandKey]*heldWait{}, lastSeen: map[string]time.Duration{},
 	}
 	s.tracker.onWant = s.feed
-	_, err := replay.Run(a.trace, func(_ *replay.State, step *replay.Step) bool {
+	_, err := state.Run(a.trace, func(_ *state.State, step *state.Step) bool {
 		s.step(step)
 		return true
 	})
 	return s, err
 }
 
-func (s *waitSurvey) trail(g *replay.Goroutine) *trail {
+func (s *waitSurvey) trail(g *state.Goroutine) *trail {
 	notes := gripperOf(g)
 	if notes.trail == nil {
 		notes.trail = new(trail)
@@ -140,14 +140,14 @@ func (s *waitSurvey) trail(g *replay.Goroutine) *trail {
 }
 
 // current returns what was noted of the wait w.
-func (t *trail) current(w *replay.Wait) []*heldWait {
+func (t *trail) current(w *state.Wait) []*heldWait {
 	if w == nil || len(t.wait) == 0 || t.wait[0].at.Index != w.Since.Index {
 		return nil
 	}
 	return t.wait
 }
 
-func (s *waitSurvey) feed(step *replay.Step, w want, held []grip) {
+func (s *waitSurvey) feed(step *state.Step, w want, held []grip) {
 	if !s.locks[w.res.ID] {
 		return
 	}
@@ -158,7 +158,7 @@ func (s *waitSurvey) feed(step *replay.Step, w want, held []grip) {
 	}
 }
 
-func (s *waitSurvey) step(step *replay.Step) {
+func (s *waitSurvey) step(step *state.Step) {
 	if slices.Contains(gripOps, step.Op) {
 		s.tracker.step(step)
 	}
@@ -216,7 +216,7 @@ func (s *waitSurvey) step(step *replay.Step) {
 	}
 }
 
-func (s *waitSurvey) noteErrand(t *trail, step *replay.Step) {
+func (s *waitSurvey) noteErrand(t *trail, step *state.Step) {
 	if step.Flags.Has(trace.Try) || !s.locks[step.Target.ID] && !byUser(step.Stack) {
 		return
 	}
@@ -263,7 +263,7 @@ func (s *waitSurvey) remember(t *trail, e errand) {
 }
 
 // relay takes over the errands that another goroutine ran before it let this one go on.
-func (s *waitSurvey) relay(t *trail, cause replay.Mark) {
+func (s *waitSurvey) relay(t *trail, cause state.Mark) {
 	var theirs *trail
 	if notes, ok := cause.G.Notes.(*gripper); ok {
 		theirs = notes.trail
@@ -282,7 +282,7 @@ func (s *waitSurvey) relay(t *trail, cause replay.Mark) {
 	}
 }
 
-func (s *waitSurvey) operate(t *trail, step *replay.Step) {
+func (s *waitSurvey) operate(t *trail, step *state.Step) {
 	o := step.Target
 	c := s.channels[o.ID]
 	if c == nil {
@@ -333,13 +333,13 @@ func (t *trail) since(o trace.ObjectID, index int64) int64 {
 	return previous
 }
 
-func (s *waitSurvey) noteWait(t *trail, c *waitedObject, step *replay.Step, at replay.Mark) {
+func (s *waitSurvey) noteWait(t *trail, c *waitedObject, step *state.Step, at state.Mark) {
 	if len(t.wait) > 0 && t.wait[0].at.Index != at.Index {
 		t.wait = nil
 	}
 	side := &c.sides[sideOf(at.Flags.Has(trace.Send))]
 	held := slices.Clone(s.tracker.grips(step))
-	timed := step.Op == trace.OpCase && slices.ContainsFunc(step.Goroutine.Wait.Cases, func(c replay.Case) bool { return c.Flags.Has(trace.Timer) })
+	timed := step.Op == trace.OpCase && slices.ContainsFunc(step.Goroutine.Wait.Cases, func(c state.Case) bool { return c.Flags.Has(trace.Timer) })
 	for _, h := range heldAcross(&s.tracker, step, at) {
 		w := &heldWait{
 			object: step.Object, hold: h, held: held, at: at, ordinal: side.demand + 1,
@@ -367,7 +367,7 @@ func (w *heldWait) slack() int64 {
 }
 
 // serve notes the errands of a goroutine since it last served the object.
-func (s *waitSurvey) serve(t *trail, c *waitedObject, step *replay.Step, senders bool, amount int64) {
+func (s *waitSurvey) serve(t *trail, c *waitedObject, step *state.Step, senders bool, amount int64) {
 	side := &c.sides[sideOf(senders)]
 	side.several = side.several || side.server != 0 && side.server != step.G
 	side.server = step.G
@@ -382,7 +382,7 @@ func (s *waitSurvey) serve(t *trail, c *waitedObject, step *replay.Step, senders
 		}
 		e := t.errands[i]
 		e.kept = !e.relayed &&
-			slices.ContainsFunc(step.Goroutine.Held, func(h replay.Hold) bool { return h.Object.Object == e.res.Object })
+			slices.ContainsFunc(step.Goroutine.Held, func(h state.Hold) bool { return h.Object.Object == e.res.Object })
 		e.service, e.supply = service, side.supply
 		addSample(&side.errands, errandKey{e.res.ID, e.lock.Stack, false}, &e)
 	}

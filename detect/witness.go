@@ -3,7 +3,7 @@ package detect
 import (
 	"slices"
 
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -21,7 +21,7 @@ type partKey struct {
 
 // An occurrence is one time that a goroutine played a part.
 type occurrence struct {
-	hold, want replay.Mark // a writer has no hold
+	hold, want state.Mark // a writer has no hold
 	held       []grip
 	// arrival counts the earlier wants at the same point in the same test.
 	arrival int
@@ -68,7 +68,7 @@ func (p *pass) findWitnesses(cycles []*lockCycle, all *nestings) error {
 	for _, c := range cycles {
 		s.cast(c)
 	}
-	_, err := replay.Run(p.trace, func(_ *replay.State, step *replay.Step) bool {
+	_, err := state.Run(p.trace, func(_ *state.State, step *state.Step) bool {
 		if slices.Contains(gripOps, step.Op) {
 			s.tracker.step(step)
 			s.write(step)
@@ -107,7 +107,7 @@ func (s *witnessSearch) cast(c *lockCycle) {
 	}
 }
 
-func (s *witnessSearch) want(step *replay.Step, w want, held []grip) {
+func (s *witnessSearch) want(step *state.Step, w want, held []grip) {
 	arrival := 0
 	if s.functions[functionOfFrame(operator(step.Stack))] {
 		arrival = s.arrivals.count(step.Mark)
@@ -123,17 +123,17 @@ func (s *witnessSearch) want(step *replay.Step, w want, held []grip) {
 	}
 }
 
-func (s *witnessSearch) write(step *replay.Step) {
+func (s *witnessSearch) write(step *state.Step) {
 	o := step.Target
 	if o == nil || o.Kind != trace.KindRWMutex || step.Op == trace.OpRelease || step.Flags.Has(trace.Read|trace.Try) || step.Ended != nil {
 		return
 	}
 	if p, arrival := s.parts[partKey{to: o.ID}], s.writes.count(step.Mark); p != nil {
-		s.occur(p, step, replay.Mark{}, s.tracker.grips(step), arrival)
+		s.occur(p, step, state.Mark{}, s.tracker.grips(step), arrival)
 	}
 }
 
-func (s *witnessSearch) occur(p *part, step *replay.Step, hold replay.Mark, held []grip, arrival int) {
+func (s *witnessSearch) occur(p *part, step *state.Step, hold state.Mark, held []grip, arrival int) {
 	strand := s.flow.strand(step.G)
 	if len(p.cycles) == 0 || slices.ContainsFunc(p.recent, func(o *occurrence) bool {
 		return o.want.G == step.Goroutine && o.epoch == strand.epoch && sameGrips(o.held, held)

@@ -19,8 +19,8 @@ import (
 	"github.com/pkg/browser"
 
 	"github.com/syncscope/syncscope/detect"
+	"github.com/syncscope/syncscope/examples/internal/harness"
 	"github.com/syncscope/syncscope/internal/report"
-	"github.com/syncscope/syncscope/internal/stage"
 	"github.com/syncscope/syncscope/trace"
 	"github.com/syncscope/syncscope/viewer"
 )
@@ -106,7 +106,7 @@ type outcome struct {
 }
 
 func (e example) perform() (*outcome, error) {
-	t, lines, err := stage.Record(e.run)
+	t, lines, err := harness.Record(e.run)
 	if err != nil {
 		return nil, err
 	}

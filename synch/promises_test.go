@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/syncscope/syncscope/detect"
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/synch"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -74,7 +74,7 @@ func TestStressedSynchronizersKeepTheirPromises(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			events := traceOf(t, func() { stress(t) })
 			same(t, "findings", verdict(t, events), "")
-			state, err := replay.Run(dropIn(events), func(_ *replay.State, step *replay.Step) bool {
+			state, err := state.Run(dropIn(events), func(_ *state.State, step *state.Step) bool {
 				if step.Object != nil && step.Object.Type == "" || step.Op == trace.OpCancel && step.Ended == nil {
 					t.Errorf("stray event %v", step.Event)
 				}

@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"github.com/syncscope/syncscope/detect"
-	"github.com/syncscope/syncscope/internal/replay"
 	"github.com/syncscope/syncscope/internal/report"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -55,7 +55,7 @@ func readAll(t *testing.T, data []byte) {
 			t.Fatal(err)
 		}
 	}
-	_, err = replay.Run(tr, func(*replay.State, *replay.Step) bool { return true })
+	_, err = state.Run(tr, func(*state.State, *state.Step) bool { return true })
 	check(err)
 	_, err = detect.Hung(tr)
 	check(err)

@@ -15,7 +15,7 @@ import (
 	"text/template"
 
 	"github.com/syncscope/syncscope/detect"
-	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/viewer/internal/timeline"
 )
 
@@ -86,10 +86,10 @@ func share(room int64, inputs []Input, surveys []*timeline.Survey) []int64 {
 }
 
 func newIndex(inputs []Input, options Options) index {
-	x := index{Traces: []indexEntry{}, Finding: plain.Line(options.Finding)}
+	x := index{Traces: []indexEntry{}, Finding: sanitize.Line(options.Finding)}
 	for _, in := range inputs {
 		info := in.events().Info
-		entry := indexEntry{Name: plain.Line(in.Name), Package: plain.Line(cmp.Or(info.Package, info.Program)), Findings: []detect.Finding{}}
+		entry := indexEntry{Name: sanitize.Line(in.Name), Package: sanitize.Line(cmp.Or(info.Package, info.Program)), Findings: []detect.Finding{}}
 		for _, f := range in.Findings {
 			f = showable(f)
 			entry.Package, entry.Findings = cmp.Or(entry.Package, f.Package), append(entry.Findings, f)

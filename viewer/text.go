@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/syncscope/syncscope/detect"
-	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/internal/stats"
 	"github.com/syncscope/syncscope/trace"
 	"github.com/syncscope/syncscope/viewer/internal/timeline"
@@ -84,7 +84,7 @@ func (c *chart) write(out *strings.Builder) {
 	c.steps = slices.Compact(slices.Sorted(slices.Values(c.times)))
 	var goroutines []trace.GoID
 	for _, site := range f.Sites {
-		c.labelWidth = min(max(c.labelWidth, plain.Width(site.Object)), widestLabel)
+		c.labelWidth = min(max(c.labelWidth, sanitize.Width(site.Object)), widestLabel)
 		if !slices.Contains(goroutines, site.Goroutine) {
 			goroutines = append(goroutines, site.Goroutine)
 		}
@@ -110,13 +110,13 @@ func (c *chart) writeGoroutine(out *strings.Builder, g trace.GoID) {
 	if len(spans) > 0 {
 		heading += "  " + timeline.GoroutineName(spans[0].G)
 	}
-	out.WriteString(plain.Clip(heading, max(c.width, widestLabel)) + "\n")
+	out.WriteString(sanitize.Clip(heading, max(c.width, widestLabel)) + "\n")
 	var drawn []trace.ObjectID
 	for _, site := range c.finding.Sites {
 		if site.Goroutine == g && !slices.Contains(drawn, site.ObjectID) {
 			drawn = append(drawn, site.ObjectID)
-			label := plain.Clip(site.Object, widestLabel)
-			label += strings.Repeat(" ", c.labelWidth-plain.Width(label))
+			label := sanitize.Clip(site.Object, widestLabel)
+			label += strings.Repeat(" ", c.labelWidth-sanitize.Width(label))
 			out.WriteString(strings.TrimRight("    "+label+"  "+c.row(site, spans), " ") + "\n")
 		}
 	}

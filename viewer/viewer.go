@@ -9,7 +9,7 @@ import (
 	"slices"
 
 	"github.com/syncscope/syncscope/detect"
-	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -52,11 +52,11 @@ func (in Input) events() *trace.Trace {
 func showable(f detect.Finding) detect.Finding {
 	clean := func(texts ...*string) {
 		for _, text := range texts {
-			*text = plain.Line(*text)
+			*text = sanitize.Line(*text)
 		}
 	}
 	clean(&f.ID, (*string)(&f.Kind), (*string)(&f.Evidence), (*string)(&f.Severity), &f.Message, &f.Package, &f.Test, &f.Replay)
-	f.Detail, f.Fix, f.Trace = plain.Text(f.Detail), plain.Text(f.Fix), ""
+	f.Detail, f.Fix, f.Trace = sanitize.Text(f.Detail), sanitize.Text(f.Fix), ""
 	f.Sites = append([]detect.Site{}, f.Sites...)
 	for i := range f.Sites {
 		site := &f.Sites[i]

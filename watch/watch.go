@@ -22,10 +22,10 @@ import (
 	"time"
 
 	"github.com/syncscope/syncscope/detect"
-	"github.com/syncscope/syncscope/internal/monitor"
-	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/internal/live"
 	"github.com/syncscope/syncscope/internal/recorder"
 	"github.com/syncscope/syncscope/internal/report"
+	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -60,7 +60,7 @@ type Deadlock struct {
 // A Watcher looks for deadlocks from a goroutine of its own.
 type Watcher struct {
 	options Options
-	monitor *monitor.Monitor
+	monitor *live.Monitor
 	warned  bool // of a gap
 }
 
@@ -78,9 +78,9 @@ func Start(options Options) (*Watcher, error) {
 			return nil, fmt.Errorf("watch: %w", err)
 		}
 	}
-	w.monitor, err = monitor.Start(monitor.Options{
+	w.monitor, err = live.Start(live.Options{
 		Interval: options.Interval, Size: options.Size, Gap: w.gap, Deadlock: w.deadlock,
-		Error: func(err error) { fmt.Fprintln(options.Log, plain.Line(err.Error())) },
+		Error: func(err error) { fmt.Fprintln(options.Log, sanitize.Line(err.Error())) },
 	})
 	if err != nil {
 		return nil, fmt.Errorf("watch: %w", err)
@@ -127,7 +127,7 @@ func (w *Watcher) deadlock(f detect.Finding, t *trace.Trace) {
 	}
 	_ = (&report.Report{Findings: []detect.Finding{f}}).WriteText(&text, report.Style{})
 	if failure != nil {
-		fmt.Fprintln(&text, "syncscope: the trace was not saved:", plain.Line(failure.Error()))
+		fmt.Fprintln(&text, "syncscope: the trace was not saved:", sanitize.Line(failure.Error()))
 	}
 	_, _ = io.WriteString(w.options.Log, text.String())
 	if w.options.OnDeadlock != nil {

@@ -9,8 +9,8 @@ import (
 
 	"github.com/syncscope/syncscope/detect"
 	"github.com/syncscope/syncscope/internal/gcpace"
-	"github.com/syncscope/syncscope/internal/plain"
 	"github.com/syncscope/syncscope/internal/report"
+	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -44,7 +44,7 @@ func analyze(flags *reportFlags, args []string) error {
 	var all report.Report
 	unreadable := func(err error) {
 		all.Incomplete = true
-		fmt.Fprintln(os.Stderr, "syncscope:", plain.Line(err.Error()))
+		fmt.Fprintln(os.Stderr, "syncscope:", sanitize.Line(err.Error()))
 	}
 	var files []string
 	for _, arg := range args {

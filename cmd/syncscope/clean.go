@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/internal/shadow"
 )
 
@@ -24,7 +24,7 @@ func cleanCommand() *cobra.Command {
 			}
 			removed, err := shadow.Clean()
 			if err == nil {
-				fmt.Printf("syncscope: emptied %s (entries removed: %d)\n", plain.Line(dir), removed)
+				fmt.Printf("syncscope: emptied %s (entries removed: %d)\n", sanitize.Line(dir), removed)
 			}
 			return err
 		},

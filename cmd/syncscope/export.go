@@ -21,8 +21,8 @@ import (
 	"github.com/syncscope/syncscope/export/perfetto"
 	"github.com/syncscope/syncscope/export/pprof"
 	"github.com/syncscope/syncscope/internal/otlp"
-	"github.com/syncscope/syncscope/internal/plain"
 	"github.com/syncscope/syncscope/internal/report"
+	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -106,7 +106,7 @@ func (j *exportJob) run(ctx context.Context) error {
 		return j.send(ctx)
 	}
 	if j.format == "jsonl" && len(j.files) > 1 {
-		return fmt.Errorf("JSON Lines holds one trace, and there are %d; name one, such as %s", len(j.files), plain.Word(j.files[0]))
+		return fmt.Errorf("JSON Lines holds one trace, and there are %d; name one, such as %s", len(j.files), sanitize.Word(j.files[0]))
 	}
 	binary := j.format == "pprof" || j.format == "perfetto"
 	return writeExport(j.output, j.files, binary, func(w io.Writer) error { return j.write(ctx, w) })
@@ -156,7 +156,7 @@ func (j *exportJob) exportSpans(ctx context.Context, exporter sdktrace.SpanExpor
 		total.Sent, total.Short = total.Sent+counts.Sent, total.Short+counts.Short
 		if err != nil && where != "" {
 			// The endpoint's own words may be in it.
-			return fmt.Errorf("the export%s failed after %d spans: %s", where, total.Sent, plain.Line(err.Error()))
+			return fmt.Errorf("the export%s failed after %d spans: %s", where, total.Sent, sanitize.Line(err.Error()))
 		}
 		return err
 	})
@@ -178,7 +178,7 @@ func (j *exportJob) each(visit func(file string, t *trace.Trace) error) error {
 			return err
 		}
 		for _, notice := range t.Info.Notices {
-			fmt.Fprintln(os.Stderr, plain.Line("syncscope: "+file+": "+notice))
+			fmt.Fprintln(os.Stderr, sanitize.Line("syncscope: "+file+": "+notice))
 		}
 		err = visit(file, t)
 		_ = t.Close()

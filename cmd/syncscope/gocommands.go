@@ -14,9 +14,9 @@ import (
 
 	"github.com/syncscope/syncscope/detect"
 	"github.com/syncscope/syncscope/internal/goargs"
-	"github.com/syncscope/syncscope/internal/plain"
 	"github.com/syncscope/syncscope/internal/report"
 	"github.com/syncscope/syncscope/internal/runner"
+	"github.com/syncscope/syncscope/internal/sanitize"
 )
 
 func testCommand() *cobra.Command {
@@ -164,7 +164,7 @@ func (f *watchFlags) finish(outcome *runner.Outcome, out *os.File) error {
 		status = f.conclude(&outcome.Report, out)
 	}
 	for _, reason := range outcome.Errors {
-		fmt.Fprintln(os.Stderr, "syncscope:", plain.Line(reason))
+		fmt.Fprintln(os.Stderr, "syncscope:", sanitize.Line(reason))
 	}
 	if _, quiet := errors.AsType[exitStatus](status); status != nil && !quiet {
 		return status

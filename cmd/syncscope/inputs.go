@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -45,7 +45,7 @@ func tracesIn(dir string) (files []string, err error) {
 			errs = append(errs, err)
 		case entry.IsDir() || !isTraceName(path):
 		case isOtherFile(path):
-			fmt.Fprintf(os.Stderr, "syncscope: skipping %s, which is not a trace\n", plain.Line(path))
+			fmt.Fprintf(os.Stderr, "syncscope: skipping %s, which is not a trace\n", sanitize.Line(path))
 		default:
 			files = append(files, path)
 		}

@@ -11,8 +11,8 @@ import (
 	"golang.org/x/term"
 
 	"github.com/syncscope/syncscope/detect"
-	"github.com/syncscope/syncscope/internal/plain"
 	"github.com/syncscope/syncscope/internal/report"
+	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/viewer"
 )
 
@@ -50,10 +50,10 @@ func (f *reportFlags) check() error {
 	}
 	for _, file := range f.files {
 		if !slices.Contains([]string{".json", ".sarif", ".html"}, report.Format(file)) {
-			return fmt.Errorf("--report %s: the name must end in .json, .sarif or .html", plain.Word(file))
+			return fmt.Errorf("--report %s: the name must end in .json, .sarif or .html", sanitize.Word(file))
 		}
 		if f.baselineFile != "" && sameFile(file, f.baselineFile) {
-			return fmt.Errorf("--report %s would overwrite the baseline", plain.Word(file))
+			return fmt.Errorf("--report %s would overwrite the baseline", sanitize.Word(file))
 		}
 		if err := report.CheckWritable(file); err != nil {
 			return err
@@ -131,6 +131,6 @@ func (f *reportFlags) updateBaseline(r *report.Report, out *os.File) error {
 	if err := f.baseline.WriteFile(f.baselineFile); err != nil {
 		return err
 	}
-	_, err := fmt.Fprintf(out, "syncscope: added %s to %s\n", report.Count(added, "finding"), plain.Line(f.baselineFile))
+	_, err := fmt.Fprintf(out, "syncscope: added %s to %s\n", report.Count(added, "finding"), sanitize.Line(f.baselineFile))
 	return err
 }

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/internal/stats"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -73,7 +73,7 @@ func contention(args []string) (stats.Table, error) {
 			return nil, fmt.Errorf("%s: %w", file, err)
 		}
 		for _, notice := range t.Info.Notices {
-			fmt.Fprintln(os.Stderr, "syncscope:", plain.Line(file+": "+notice))
+			fmt.Fprintln(os.Stderr, "syncscope:", sanitize.Line(file+": "+notice))
 		}
 		tables = append(tables, table)
 	}

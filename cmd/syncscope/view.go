@@ -20,8 +20,8 @@ import (
 	"golang.org/x/term"
 
 	"github.com/syncscope/syncscope/detect"
-	"github.com/syncscope/syncscope/internal/plain"
 	"github.com/syncscope/syncscope/internal/report"
+	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/viewer"
 )
 
@@ -64,7 +64,7 @@ func (f *viewFlags) view(ctx context.Context, args []string) error {
 	}
 	if f.output != "" {
 		if report.Format(f.output) != ".html" {
-			return fmt.Errorf("-o %s: the name must end in .html", plain.Word(f.output))
+			return fmt.Errorf("-o %s: the name must end in .html", sanitize.Word(f.output))
 		}
 		if err := report.CheckWritable(f.output); err != nil {
 			return err
@@ -86,7 +86,7 @@ func (f *viewFlags) view(ctx context.Context, args []string) error {
 	}
 	for _, in := range shown.inputs {
 		for _, notice := range in.Trace.Info.Notices {
-			fmt.Fprintln(os.Stderr, "syncscope:", plain.Line(in.Name+": "+notice))
+			fmt.Fprintln(os.Stderr, "syncscope:", sanitize.Line(in.Name+": "+notice))
 		}
 	}
 	switch {

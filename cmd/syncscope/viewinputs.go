@@ -11,8 +11,8 @@ import (
 	"strings"
 
 	"github.com/syncscope/syncscope/detect"
-	"github.com/syncscope/syncscope/internal/plain"
 	"github.com/syncscope/syncscope/internal/report"
+	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/trace"
 	"github.com/syncscope/syncscope/viewer"
 )
@@ -152,7 +152,7 @@ func (v *viewInputs) resolve(prefix string) (string, error) {
 			if strings.HasPrefix(f.ID, prefix) && !slices.Contains(matches, f.ID) {
 				matches = append(matches, f.ID)
 			}
-			all = append(all, "\n  "+plain.Line(fmt.Sprintf("%s  %s: %s", f.ID, f.Kind, f.Message)))
+			all = append(all, "\n  "+sanitize.Line(fmt.Sprintf("%s  %s: %s", f.ID, f.Kind, f.Message)))
 		}
 	}
 	switch {

@@ -2,7 +2,7 @@
 package adder
 
 import (
-	"github.com/syncscope/syncscope/internal/stage"
+	"github.com/syncscope/syncscope/examples/internal/harness"
 	"github.com/syncscope/syncscope/synch"
 )
 
@@ -78,10 +78,10 @@ func (a *adder) twoSums(add func(int) int) {
 	a.mu.Lock()
 	for i, operand := range operands {
 		sums[i] = make(chan int, 1)
-		stage.Start(func() { sums[i] <- add(operand) })
+		harness.Start(func() { sums[i] <- add(operand) })
 	}
 	a.mu.Unlock()
 	for i, operand := range operands {
-		stage.Say("%d got %d", operand, <-sums[i])
+		harness.Say("%d got %d", operand, <-sums[i])
 	}
 }

@@ -3,7 +3,7 @@
 package barber
 
 import (
-	"github.com/syncscope/syncscope/internal/stage"
+	"github.com/syncscope/syncscope/examples/internal/harness"
 	"github.com/syncscope/syncscope/synch"
 )
 
@@ -25,7 +25,7 @@ func (s *shop) getHaircut(customer int) {
 	for !s.open {
 		s.doorOpened.Wait()
 	}
-	stage.Say("customer %d leaves", customer)
+	harness.Say("customer %d leaves", customer)
 	s.open = false
 	s.departed.Signal()
 }
@@ -59,14 +59,14 @@ func FourConditions() {
 		mu: mu, barberFree: condition("barber free"), seated: condition("seated"),
 		doorOpened: condition("door opened"), departed: condition("departed"),
 	}
-	stage.Start(func() { s.getHaircut(1) })
-	stage.Start(func() { s.getHaircut(2) })
-	stage.Start(func() {
+	harness.Start(func() { s.getHaircut(1) })
+	harness.Start(func() { s.getHaircut(2) })
+	harness.Start(func() {
 		for range 3 {
 			s.callNext()
-			stage.Say("the barber cuts")
+			harness.Say("the barber cuts")
 			s.showOut()
 		}
 	})
-	stage.Start(func() { s.getHaircut(3) })
+	harness.Start(func() { s.getHaircut(3) })
 }

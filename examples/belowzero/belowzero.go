@@ -3,7 +3,7 @@
 package belowzero
 
 import (
-	"github.com/syncscope/syncscope/internal/stage"
+	"github.com/syncscope/syncscope/examples/internal/harness"
 	"github.com/syncscope/syncscope/synch"
 )
 
@@ -78,9 +78,9 @@ func CheckAndQueue() {
 // twoWaitersOneRelease has each waiter give the permit back for the other.
 func twoWaitersOneRelease(acquire, release func()) {
 	for _, name := range []string{"first", "second"} {
-		stage.Start(func() {
+		harness.Start(func() {
 			acquire()
-			stage.Say("the %s waiter went on", name)
+			harness.Say("the %s waiter went on", name)
 			release()
 		})
 	}

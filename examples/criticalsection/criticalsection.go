@@ -6,7 +6,7 @@ import (
 	"runtime"
 	"time"
 
-	"github.com/syncscope/syncscope/internal/stage"
+	"github.com/syncscope/syncscope/examples/internal/harness"
 	"github.com/syncscope/syncscope/synch"
 )
 
@@ -25,10 +25,10 @@ func compete(sem *synch.Semaphore) {
 	// the scheduler preempts just there. If it does, the scene is played again.
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	most := 0
-	for take := 0; take < 10 && most < stage.Visitors; take++ {
+	for take := 0; take < 10 && most < harness.Visitors; take++ {
 		most = max(most, hog(sem))
 	}
-	stage.Say("the waiters were overtaken %d times", most)
+	harness.Say("the waiters were overtaken %d times", most)
 }
 
 // hog enters again and again, and returns how often it did so ahead of two waiters.
@@ -36,15 +36,15 @@ func hog(sem *synch.Semaphore) (overtakes int) {
 	section, served := sem.Locker(), false
 	section.Lock()
 	for range 2 {
-		stage.Go(func() {
+		harness.Go(func() {
 			section.Lock()
 			served = true
 			section.Unlock()
 		})
 	}
-	stage.Until(func() bool { return sem.Waiting() == 2 })
-	for ; overtakes < stage.Visitors; overtakes++ {
-		time.Sleep(stage.VisitTime) // the work
+	harness.Until(func() bool { return sem.Waiting() == 2 })
+	for ; overtakes < harness.Visitors; overtakes++ {
+		time.Sleep(harness.VisitTime) // the work
 		section.Unlock()
 		section.Lock()
 		if served {
@@ -52,6 +52,6 @@ func hog(sem *synch.Semaphore) (overtakes int) {
 		}
 	}
 	section.Unlock()
-	stage.Settle()
+	harness.Settle()
 	return overtakes
 }

@@ -2,7 +2,7 @@
 package disk
 
 import (
-	"github.com/syncscope/syncscope/internal/stage"
+	"github.com/syncscope/syncscope/examples/internal/harness"
 	"github.com/syncscope/syncscope/synch"
 )
 
@@ -91,7 +91,7 @@ func (d *circular) release() {
 
 // readAmidOthers asks for cylinder 5 while others keep asking for 50 and 51.
 func readAmidOthers(d scheduler) {
-	overtakes := stage.Crowd(func(number int, read func()) {
+	overtakes := harness.Crowd(func(number int, read func()) {
 		d.request(50 + int64(number%2))
 		read()
 		d.release()
@@ -100,5 +100,5 @@ func readAmidOthers(d scheduler) {
 		read()
 		d.release()
 	})
-	stage.Say("%d later requests went before the far one", overtakes)
+	harness.Say("%d later requests went before the far one", overtakes)
 }

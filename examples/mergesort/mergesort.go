@@ -5,7 +5,7 @@ package mergesort
 import (
 	"slices"
 
-	"github.com/syncscope/syncscope/internal/stage"
+	"github.com/syncscope/syncscope/examples/internal/harness"
 	"github.com/syncscope/syncscope/synch"
 )
 
@@ -13,7 +13,7 @@ import (
 func EventSemaphores() {
 	numbers := []int{5, 1, 10, 7, 4, 3, 12, 8}
 	sort(numbers)
-	stage.Say("%v", numbers)
+	harness.Say("%v", numbers)
 }
 
 func sort(numbers []int) {
@@ -37,7 +37,7 @@ func sort(numbers []int) {
 // startSorting returns a semaphore that gets its permit when half is sorted.
 func startSorting(half []int) synch.Locker {
 	sorted := synch.NewSemaphore(0, 1, synch.Named("sorted")).Locker()
-	stage.Go(func() {
+	harness.Go(func() {
 		sort(half)
 		sorted.Unlock()
 	})

@@ -4,7 +4,7 @@
 package missednotify
 
 import (
-	"github.com/syncscope/syncscope/internal/stage"
+	"github.com/syncscope/syncscope/examples/internal/harness"
 	"github.com/syncscope/syncscope/synch"
 )
 
@@ -44,13 +44,13 @@ func Flag() { notifyEarly((*node).sleepUnlessNotified) }
 
 func notifyEarly(sleep func(*node)) {
 	queue, preempted := make(chan *node), make(chan struct{})
-	stage.Start(func() {
+	harness.Start(func() {
 		n := new(node)
 		n.wake.L = &n.mu
 		queue <- n
 		<-preempted
 		sleep(n)
-		stage.Say("the waiter went on")
+		harness.Say("the waiter went on")
 	})
 	(<-queue).notify()
 	close(preempted)

@@ -3,7 +3,7 @@
 package nestedmonitor
 
 import (
-	"github.com/syncscope/syncscope/internal/stage"
+	"github.com/syncscope/syncscope/examples/internal/harness"
 	"github.com/syncscope/syncscope/synch"
 )
 
@@ -58,7 +58,7 @@ func (o *office) collectInside() {
 	defer o.mu.Unlock()
 	o.box.take()
 	o.out++
-	stage.Say("%d in, %d out", o.in, o.out)
+	harness.Say("%d in, %d out", o.in, o.out)
 }
 
 func (o *office) collect() {
@@ -66,19 +66,19 @@ func (o *office) collect() {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	o.out++
-	stage.Say("%d in, %d out", o.in, o.out)
+	harness.Say("%d in, %d out", o.in, o.out)
 }
 
 // Lockout waits on the inner monitor while it holds the outer.
 func Lockout() {
 	o := newOffice()
-	stage.Start(o.collectInside)
-	stage.Start(o.deliver)
+	harness.Start(o.collectInside)
+	harness.Start(o.deliver)
 }
 
 // WaitOutside waits before it takes the outer lock.
 func WaitOutside() {
 	o := newOffice()
-	stage.Start(o.collect)
-	stage.Start(o.deliver)
+	harness.Start(o.collect)
+	harness.Start(o.deliver)
 }

@@ -7,7 +7,7 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/syncscope/syncscope/internal/stage"
+	"github.com/syncscope/syncscope/examples/internal/harness"
 	"github.com/syncscope/syncscope/synch"
 )
 
@@ -16,13 +16,13 @@ const seats, meals = 5, 3
 // LeftFirst has everyone take the left fork first. This run passes, since they
 // come to the table one by one; had they come together, each could hold one fork.
 func LeftFirst() {
-	dine(stage.Start, func(_ int, left, right *synch.Semaphore) { eat(left.Locker(), right.Locker()) })
+	dine(harness.Start, func(_ int, left, right *synch.Semaphore) { eat(left.Locker(), right.Locker()) })
 }
 
 // Room lets only four sit down at once, so one of them can always have both forks.
 func Room() {
 	ticket := synch.NewSemaphore(seats-1, seats-1, synch.Named("room")).Locker()
-	dine(stage.Go, func(_ int, left, right *synch.Semaphore) {
+	dine(harness.Go, func(_ int, left, right *synch.Semaphore) {
 		ticket.Lock()
 		defer ticket.Unlock()
 		eat(left.Locker(), right.Locker())
@@ -31,7 +31,7 @@ func Room() {
 
 // OneReversed has the last philosopher take the right fork first, which breaks the circle.
 func OneReversed() {
-	dine(stage.Go, func(seat int, first, second *synch.Semaphore) {
+	dine(harness.Go, func(seat int, first, second *synch.Semaphore) {
 		if seat == seats-1 {
 			first, second = second, first
 		}
@@ -41,7 +41,7 @@ func OneReversed() {
 
 // CoinFlip picks the first fork at random, and puts it back if the second is taken.
 func CoinFlip() {
-	dine(stage.Go, func(_ int, first, second *synch.Semaphore) {
+	dine(harness.Go, func(_ int, first, second *synch.Semaphore) {
 		for {
 			if rand.IntN(2) == 0 {
 				first, second = second, first
@@ -79,7 +79,7 @@ func dine(arrive func(func()), meal func(seat int, left, right *synch.Semaphore)
 			for range meals {
 				meal(seat, forks[seat], forks[(seat+1)%seats])
 			}
-			stage.Say("a philosopher has eaten")
+			harness.Say("a philosopher has eaten")
 		})
 	}
 }

@@ -1,7 +1,7 @@
 package producers
 
 import (
-	"github.com/syncscope/syncscope/internal/stage"
+	"github.com/syncscope/syncscope/examples/internal/harness"
 	"github.com/syncscope/syncscope/synch"
 )
 
@@ -35,7 +35,7 @@ func (b *monitorBuffer) take() {
 		b.notEmpty.Wait()
 	}
 	b.count--
-	stage.Say("took %d, leaving %d", b.item, b.count)
+	harness.Say("took %d, leaving %d", b.item, b.count)
 	b.notFull.Signal()
 }
 
@@ -47,7 +47,7 @@ func (b *monitorBuffer) takeTrusting() {
 		b.notEmpty.Wait()
 	}
 	b.count--
-	stage.Say("took %d, leaving %d", b.item, b.count)
+	harness.Say("took %d, leaving %d", b.item, b.count)
 	b.notFull.Signal()
 }
 
@@ -65,11 +65,11 @@ func TwoConditions() { newMonitorBuffer(synch.SignalAndContinueBarging).twoOfEac
 
 // twoOfEach has two consumers wait, and two producers arrive together.
 func (b *monitorBuffer) twoOfEach() {
-	stage.Start(func() { b.take() })
-	stage.Start(func() { b.take() })
+	harness.Start(func() { b.take() })
+	harness.Start(func() { b.take() })
 	b.mu.Lock()
-	stage.Start(func() { b.put(1) })
-	stage.Start(func() { b.put(2) })
+	harness.Start(func() { b.put(1) })
+	harness.Start(func() { b.put(2) })
 	b.mu.Unlock()
 }
 
@@ -81,11 +81,11 @@ func HoareMonitor() { newMonitorBuffer(synch.SignalAndUrgentWait).rivalConsumers
 
 // rivalConsumers has one consumer wait, and another arrive just behind the producer.
 func (b *monitorBuffer) rivalConsumers() {
-	stage.Start(func() { b.takeTrusting() })
+	harness.Start(func() { b.takeTrusting() })
 	b.mu.Lock()
-	stage.Start(func() { b.put(1) })
-	stage.Start(func() { b.takeTrusting() })
+	harness.Start(func() { b.put(1) })
+	harness.Start(func() { b.takeTrusting() })
 	b.mu.Unlock()
-	stage.Settle()
-	stage.Start(func() { b.put(2) })
+	harness.Settle()
+	harness.Start(func() { b.put(2) })
 }

@@ -3,7 +3,7 @@
 package producers
 
 import (
-	"github.com/syncscope/syncscope/internal/stage"
+	"github.com/syncscope/syncscope/examples/internal/harness"
 	"github.com/syncscope/syncscope/synch"
 )
 
@@ -45,7 +45,7 @@ func (b *semaphoreBuffer) put(item int) {
 func (b *semaphoreBuffer) take() {
 	p(b.filled)
 	b.mu.Lock()
-	stage.Say("took %d", b.item)
+	harness.Say("took %d", b.item)
 	b.mu.Unlock()
 	v(b.free)
 }
@@ -64,11 +64,11 @@ func SplitSemaphores() {
 
 // produceAhead lets the producer find the buffer full.
 func produceAhead(put func(int), take func()) {
-	stage.Start(func() {
+	harness.Start(func() {
 		put(1)
 		put(2)
 	})
-	stage.Start(func() {
+	harness.Start(func() {
 		take()
 		take()
 	})

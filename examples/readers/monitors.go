@@ -1,7 +1,7 @@
 package readers
 
 import (
-	"github.com/syncscope/syncscope/internal/stage"
+	"github.com/syncscope/syncscope/examples/internal/harness"
 	"github.com/syncscope/syncscope/synch"
 )
 
@@ -80,9 +80,9 @@ func (d *database) endWrite() {
 func (d *database) queueBehindWriter(startRead func()) {
 	d.startWrite()
 	for range 2 {
-		stage.Start(func() {
+		harness.Start(func() {
 			startRead()
-			stage.Say("a reader has read")
+			harness.Say("a reader has read")
 			d.endRead()
 		})
 	}

@@ -3,7 +3,7 @@
 package readers
 
 import (
-	"github.com/syncscope/syncscope/internal/stage"
+	"github.com/syncscope/syncscope/examples/internal/harness"
 	"github.com/syncscope/syncscope/synch"
 )
 
@@ -27,7 +27,7 @@ func OneLock() {
 }
 
 func writeAmidReaders(reading, writing synch.Locker) {
-	overtakes := stage.Crowd(func(_ int, read func()) {
+	overtakes := harness.Crowd(func(_ int, read func()) {
 		reading.Lock()
 		defer reading.Unlock()
 		read()
@@ -36,5 +36,5 @@ func writeAmidReaders(reading, writing synch.Locker) {
 		defer writing.Unlock()
 		write()
 	})
-	stage.Say("%d later readers went before the writer", overtakes)
+	harness.Say("%d later readers went before the writer", overtakes)
 }

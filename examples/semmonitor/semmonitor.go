@@ -3,7 +3,7 @@
 package semmonitor
 
 import (
-	"github.com/syncscope/syncscope/internal/stage"
+	"github.com/syncscope/syncscope/examples/internal/harness"
 	"github.com/syncscope/syncscope/synch"
 )
 
@@ -45,16 +45,16 @@ func SignalAndWait() { waitAndSignal(true) }
 
 func waitAndSignal(passes bool) {
 	m := &monitor{entry: synch.NewSemaphore(1, 1, synch.Named("entry")).Locker(), passes: passes}
-	stage.Start(func() {
+	harness.Start(func() {
 		m.entry.Lock()
 		m.wait()
-		stage.Say("the waiter goes on")
+		harness.Say("the waiter goes on")
 		m.entry.Unlock()
 	})
-	stage.Start(func() {
+	harness.Start(func() {
 		m.entry.Lock()
 		m.signal()
-		stage.Say("the signaller goes on")
+		harness.Say("the signaller goes on")
 		m.entry.Unlock()
 	})
 }

@@ -5,7 +5,7 @@ package setreset
 import (
 	"context"
 
-	"github.com/syncscope/syncscope/internal/stage"
+	"github.com/syncscope/syncscope/examples/internal/harness"
 	"github.com/syncscope/syncscope/synch"
 )
 
@@ -42,14 +42,14 @@ func MonitorStyle() {
 	mu := synch.NewMonitor(synch.SignalAndContinueBarging, synch.Named("event"))
 	e := &event{mu: mu, changed: mu.NewCondition(synch.Named("changed"))}
 	for range 2 {
-		stage.Start(func() {
+		harness.Start(func() {
 			e.wait()
-			stage.Say("a waiter went on")
+			harness.Say("a waiter went on")
 		})
 	}
 	e.mu.Lock()
-	stage.Start(e.set)
-	stage.Start(e.reset)
+	harness.Start(e.set)
+	harness.Start(e.reset)
 	e.mu.Unlock()
 }
 
@@ -57,9 +57,9 @@ func MonitorStyle() {
 func KernelStyle() {
 	e := synch.NewManualResetEvent(synch.Named("event"))
 	for range 2 {
-		stage.Start(func() {
+		harness.Start(func() {
 			if e.Wait(context.Background()) == nil {
-				stage.Say("a waiter went on")
+				harness.Say("a waiter went on")
 			}
 		})
 	}

@@ -3,7 +3,7 @@
 package sharedqueue
 
 import (
-	"github.com/syncscope/syncscope/internal/stage"
+	"github.com/syncscope/syncscope/examples/internal/harness"
 	"github.com/syncscope/syncscope/synch"
 )
 
@@ -43,13 +43,13 @@ func QueueEach() {
 }
 
 func scanThenPrint(original, scan *semaphore) {
-	stage.Start(func() {
+	harness.Start(func() {
 		scan.acquire()
-		stage.Say("printed")
+		harness.Say("printed")
 	})
-	stage.Start(func() {
+	harness.Start(func() {
 		original.acquire()
-		stage.Say("scanned")
+		harness.Say("scanned")
 		scan.release()
 	})
 	original.release()

@@ -2,7 +2,7 @@
 package shortestjob
 
 import (
-	"github.com/syncscope/syncscope/internal/stage"
+	"github.com/syncscope/syncscope/examples/internal/harness"
 	"github.com/syncscope/syncscope/synch"
 )
 
@@ -41,7 +41,7 @@ func (p *printer) release() {
 func printAmidShortJobs(rank func(pages, earlier int64) int64) {
 	mu := synch.NewMonitor(synch.SignalAndUrgentWait, synch.Named("printer"))
 	p := &printer{mu: mu, turn: mu.NewCondition(synch.Named("turn")), rank: rank}
-	overtakes := stage.Crowd(func(_ int, printPage func()) {
+	overtakes := harness.Crowd(func(_ int, printPage func()) {
 		p.request(1)
 		printPage()
 		p.release()
@@ -50,5 +50,5 @@ func printAmidShortJobs(rank func(pages, earlier int64) int64) {
 		printBook()
 		p.release()
 	})
-	stage.Say("%d later jobs went before the long one", overtakes)
+	harness.Say("%d later jobs went before the long one", overtakes)
 }

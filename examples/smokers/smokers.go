@@ -3,7 +3,7 @@
 package smokers
 
 import (
-	"github.com/syncscope/syncscope/internal/stage"
+	"github.com/syncscope/syncscope/examples/internal/harness"
 	"github.com/syncscope/syncscope/synch"
 )
 
@@ -48,7 +48,7 @@ func (t *table) agent() {
 }
 
 func (t *table) smoke(own int) {
-	stage.Say("the smoker with %s smokes", names[own])
+	harness.Say("the smoker with %s smokes", names[own])
 	t.smoked.give()
 }
 
@@ -57,14 +57,14 @@ func (t *table) smoke(own int) {
 func InTurn() {
 	t := newTable()
 	for own := range ingredients {
-		stage.Start(func() {
+		harness.Start(func() {
 			first, second := others(own)
 			t.offered[first].take()
 			t.offered[second].take()
 			t.smoke(own)
 		})
 	}
-	stage.Start(t.agent)
+	harness.Start(t.agent)
 }
 
 // Helpers has a helper for each ingredient. The one that completes a pair calls
@@ -74,7 +74,7 @@ func Helpers() {
 	var called [ingredients]signal
 	for own := range ingredients {
 		called[own] = newSignal("smoker with " + names[own])
-		stage.Start(func() {
+		harness.Start(func() {
 			called[own].take()
 			t.smoke(own)
 		})
@@ -82,7 +82,7 @@ func Helpers() {
 	var mu synch.Mutex
 	var onTable []int
 	for ingredient := range ingredients {
-		stage.Start(func() {
+		harness.Start(func() {
 			for range 2 {
 				t.offered[ingredient].take()
 				mu.Lock()
@@ -95,5 +95,5 @@ func Helpers() {
 			}
 		})
 	}
-	stage.Start(t.agent)
+	harness.Start(t.agent)
 }

@@ -15,7 +15,7 @@ import (
 	oteltrace "go.opentelemetry.io/otel/trace"
 
 	"github.com/syncscope/syncscope/detect"
-	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/internal/spans"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -46,7 +46,7 @@ func codeAttributes(function, file string, line int) []attribute.KeyValue {
 		return nil
 	}
 	return []attribute.KeyValue{
-		semconv.CodeFunctionName(plain.Line(function)), semconv.CodeFilePath(plain.Line(file)), semconv.CodeLineNumber(line),
+		semconv.CodeFunctionName(sanitize.Line(function)), semconv.CodeFilePath(sanitize.Line(file)), semconv.CodeLineNumber(line),
 	}
 }
 
@@ -64,21 +64,21 @@ func siteAttributes(site detect.Site) []attribute.KeyValue {
 		stack.WriteString(spans.Call(f.Function, f.File, f.Line))
 	}
 	return append(codeAttributes(site.Function, site.File, site.Line), semconv.CodeStacktrace(stack.String()),
-		keyGoroutine.Int64(int64(site.Goroutine)), keyObject.String(plain.Line(site.Object)), keyRole.String(plain.Line(site.Role)))
+		keyGoroutine.Int64(int64(site.Goroutine)), keyObject.String(sanitize.Line(site.Object)), keyRole.String(sanitize.Line(site.Role)))
 }
 
 // findingSpan records f as a span that runs from its first step to its last, with an
 // event for each. Their times count from start. A note is not an error.
 func findingSpan(ctx context.Context, tracer oteltrace.Tracer, f detect.Finding, start time.Time, options ...oteltrace.SpanStartOption) {
 	text := func(key string, value any) attribute.KeyValue {
-		return attribute.String("syncscope.finding."+key, plain.Line(fmt.Sprint(value)))
+		return attribute.String("syncscope.finding."+key, sanitize.Line(fmt.Sprint(value)))
 	}
 	attributes := []attribute.KeyValue{
 		keySpan.String("finding"), text("id", f.ID), text("kind", f.Kind), text("evidence", f.Evidence),
 		text("severity", f.Severity), text("message", f.Message), text("detail", f.Detail), text("fix", f.Fix),
 	}
 	if f.Test != "" {
-		attributes = append(attributes, semconv.TestCaseName(plain.Line(f.Test)))
+		attributes = append(attributes, semconv.TestCaseName(sanitize.Line(f.Test)))
 	}
 	var first, last time.Duration
 	if len(f.Sites) > 0 {
@@ -88,14 +88,14 @@ func findingSpan(ctx context.Context, tracer oteltrace.Tracer, f detect.Finding,
 	for _, site := range f.Sites {
 		first, last = min(first, site.Time), max(last, site.Time)
 	}
-	kind := plain.Line(string(f.Kind))
+	kind := sanitize.Line(string(f.Kind))
 	_, span := tracer.Start(ctx, "finding "+kind, append(options, oteltrace.WithTimestamp(start.Add(first)), oteltrace.WithAttributes(attributes...))...)
 	for _, site := range f.Sites {
-		span.AddEvent(plain.Line(site.Role+" "+site.Object), oteltrace.WithTimestamp(start.Add(site.Time)), oteltrace.WithAttributes(siteAttributes(site)...))
+		span.AddEvent(sanitize.Line(site.Role+" "+site.Object), oteltrace.WithTimestamp(start.Add(site.Time)), oteltrace.WithAttributes(siteAttributes(site)...))
 	}
 	if f.Severity != detect.Note {
 		span.SetAttributes(semconv.ErrorTypeKey.String(kind))
-		span.SetStatus(codes.Error, plain.Line(f.Message))
+		span.SetStatus(codes.Error, sanitize.Line(f.Message))
 	}
 	span.End(oteltrace.WithTimestamp(start.Add(last)))
 }

@@ -15,7 +15,7 @@ import (
 	oteltrace "go.opentelemetry.io/otel/trace"
 
 	"github.com/syncscope/syncscope/detect"
-	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/internal/spans"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -82,7 +82,7 @@ func programAttributes(info *trace.Info) []attribute.KeyValue {
 		attributes = append(attributes, semconv.ProcessPID(info.PID))
 	}
 	if info.GoVersion != "" {
-		attributes = append(attributes, semconv.ProcessRuntimeVersion(plain.Line(info.GoVersion)))
+		attributes = append(attributes, semconv.ProcessRuntimeVersion(sanitize.Line(info.GoVersion)))
 	}
 	return attributes
 }
@@ -183,7 +183,7 @@ func (x *export) root(info *trace.Info, summary spans.Summary) {
 		oteltrace.WithAttributes(keySpan.String("program"), keyShort.Int64(summary.Short)))
 	var notices []string
 	for _, notice := range info.Notices {
-		notices = append(notices, plain.Line(notice))
+		notices = append(notices, sanitize.Line(notice))
 	}
 	if notices != nil {
 		span.SetAttributes(keyNotices.StringSlice(notices))

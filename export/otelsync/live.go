@@ -17,9 +17,9 @@ import (
 	oteltrace "go.opentelemetry.io/otel/trace"
 
 	"github.com/syncscope/syncscope/detect"
-	"github.com/syncscope/syncscope/internal/monitor"
-	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/internal/live"
 	"github.com/syncscope/syncscope/internal/recorder"
+	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/internal/source"
 	"github.com/syncscope/syncscope/internal/waithook"
 	"github.com/syncscope/syncscope/trace"
@@ -57,7 +57,7 @@ type Live struct {
 	slow    time.Duration
 	tracer  oteltrace.Tracer
 	meters  *meters
-	monitor *monitor.Monitor
+	monitor *live.Monitor
 	waits   chan slowWait
 	dropped atomic.Int64
 	// deadlocks has a goroutine for each that is being handed to the tracer.
@@ -103,7 +103,7 @@ func Start(tracers oteltrace.TracerProvider, meters metric.MeterProvider, option
 	if l.meters, err = newMeters(meters.Meter(scope, metric.WithSchemaURL(semconv.SchemaURL))); err != nil {
 		return nil, err
 	}
-	l.monitor, err = monitor.Start(monitor.Options{
+	l.monitor, err = live.Start(live.Options{
 		Interval: c.interval, Size: c.size, Step: l.meters.step, Deadlock: l.deadlock, Error: otel.Handle,
 		Gap: func() { l.meters.gaps.Add(context.Background(), 1) },
 	})
@@ -188,7 +188,7 @@ func (n *waitNames) describe(w slowWait) (*trace.Stack, string) {
 	}
 	n.uses++
 	stack := n.stacks.OfCallers(w.callers)
-	return stack, plain.Line(n.namer.Name(&trace.Object{ID: trace.ObjectID(n.uses), Type: w.Type, Name: w.Name}, stack))
+	return stack, sanitize.Line(n.namer.Name(&trace.Object{ID: trace.ObjectID(n.uses), Type: w.Type, Name: w.Name}, stack))
 }
 
 func (l *Live) waitSpan(w slowWait, names *waitNames) {
@@ -198,7 +198,7 @@ func (l *Live) waitSpan(w slowWait, names *waitNames) {
 		oteltrace.WithAttributes(append(stackAttributes(stack), keySpan.String("wait"), keyObject.String(name), keyObjectType.String(w.Type))...))
 	if w.Err != nil {
 		span.SetAttributes(semconv.ErrorType(w.Err))
-		span.SetStatus(codes.Error, plain.Line(w.Err.Error()))
+		span.SetStatus(codes.Error, sanitize.Line(w.Err.Error()))
 	}
 	span.End(oteltrace.WithTimestamp(w.end))
 	if n := l.dropped.Swap(0); n > 0 {

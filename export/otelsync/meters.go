@@ -9,10 +9,10 @@ import (
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/metric"
 
-	"github.com/syncscope/syncscope/internal/plain"
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/internal/source"
 	"github.com/syncscope/syncscope/internal/spans"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -70,7 +70,7 @@ func newMeters(meter metric.Meter) (*meters, error) {
 	return m, errors.Join(errs...)
 }
 
-func (m *meters) step(info *trace.Info, step *replay.Step) {
+func (m *meters) step(info *trace.Info, step *state.Step) {
 	if w := step.Ended; w != nil {
 		m.record(m.waits, info, cmp.Or(w.Object, step.Target), w.Since, step)
 	}
@@ -79,7 +79,7 @@ func (m *meters) step(info *trace.Info, step *replay.Step) {
 	}
 }
 
-func (m *meters) record(h metric.Float64Histogram, info *trace.Info, o *replay.Object, since replay.Mark, end *replay.Step) {
+func (m *meters) record(h metric.Float64Histogram, info *trace.Info, o *state.Object, since state.Mark, end *state.Step) {
 	if o == nil {
 		return
 	}
@@ -90,7 +90,7 @@ func (m *meters) record(h metric.Float64Histogram, info *trace.Info, o *replay.O
 			m.byUse, m.namer = map[use][]metric.RecordOption{}, source.NewNamer(info)
 		}
 		if measured(since.Stack) {
-			options = m.series(label{plain.Line(m.namer.Name(o.Object, since.Stack)), o.Kind})
+			options = m.series(label{sanitize.Line(m.namer.Name(o.Object, since.Stack)), o.Kind})
 		}
 		m.byUse[key] = options
 	}

@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"github.com/syncscope/syncscope/detect"
-	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/internal/spans"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -210,7 +210,7 @@ func (p *process) findings(findings []detect.Finding, notices []string) {
 	}
 	track := p.newTrack(p.track, "findings")
 	for _, notice := range notices {
-		p.event(0, track, typeInstant, message{}.text(eventName, plain.Line(notice)).text(eventCategory, "notice"))
+		p.event(0, track, typeInstant, message{}.text(eventName, sanitize.Line(notice)).text(eventCategory, "notice"))
 	}
 	for _, f := range findings {
 		var steps strings.Builder
@@ -219,8 +219,8 @@ func (p *process) findings(findings []detect.Finding, notices []string) {
 			last = max(last, site.Time)
 			fmt.Fprintln(&steps, spans.Step(site))
 		}
-		p.event(last, track, typeInstant, message{}.text(eventName, plain.Line(string(f.Kind)+": "+f.Message)).text(eventCategory, "finding").
-			note("id", plain.Line(f.ID)).note("severity", plain.Line(string(f.Severity))).note("evidence", plain.Line(string(f.Evidence))).
-			note("test", plain.Line(f.Test)).note("steps", steps.String()).note("fix", plain.Line(f.Fix)))
+		p.event(last, track, typeInstant, message{}.text(eventName, sanitize.Line(string(f.Kind)+": "+f.Message)).text(eventCategory, "finding").
+			note("id", sanitize.Line(f.ID)).note("severity", sanitize.Line(string(f.Severity))).note("evidence", sanitize.Line(string(f.Evidence))).
+			note("test", sanitize.Line(f.Test)).note("steps", steps.String()).note("fix", sanitize.Line(f.Fix)))
 	}
 }

@@ -3,8 +3,8 @@ package pprof
 import (
 	"time"
 
-	"github.com/syncscope/syncscope/internal/replay"
 	"github.com/syncscope/syncscope/internal/spans"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -27,7 +27,7 @@ type account struct {
 
 // step takes in an event. holder is the sample of the hold that it ends, if any,
 // and unknown gives the sample for holders from before the trace.
-func (l ledger) step(step *replay.Step, holder *sum, unknown func(*trace.Object) *sum) {
+func (l ledger) step(step *state.Step, holder *sum, unknown func(*trace.Object) *sum) {
 	o := step.Target
 	if step.Ended != nil && step.Ended.Object != nil && step.Ended.Object != o {
 		l.update(step.Ended.Object, step.Time, unknown)
@@ -52,7 +52,7 @@ func (l ledger) step(step *replay.Step, holder *sum, unknown func(*trace.Object)
 	}
 }
 
-func (l ledger) update(o *replay.Object, now time.Duration, unknown func(*trace.Object) *sum) *account {
+func (l ledger) update(o *state.Object, now time.Duration, unknown func(*trace.Object) *sum) *account {
 	if !o.Kind.IsLock() {
 		return nil
 	}

@@ -16,9 +16,9 @@ import (
 
 	"github.com/google/pprof/profile"
 
-	"github.com/syncscope/syncscope/internal/plain"
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/internal/spans"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -72,7 +72,7 @@ func (b *Builder) Add(t *trace.Trace) error {
 	sums := &tally{byKey: map[key]*sum{}}
 	meter := spans.NewMeter(&t.Info)
 	blame := ledger{}
-	state, err := replay.Run(t, func(_ *replay.State, step *replay.Step) bool {
+	end, err := state.Run(t, func(_ *state.State, step *state.Step) bool {
 		wait, hold := meter.Step(step)
 		if wait != nil {
 			sums.add(wait)
@@ -89,8 +89,8 @@ func (b *Builder) Add(t *trace.Trace) error {
 	if err != nil {
 		return err
 	}
-	blame.settleAll(state.Now)
-	meter.Finish(state, func(s *spans.Span, _ *replay.Goroutine) {
+	blame.settleAll(end.Now)
+	meter.Finish(end, func(s *spans.Span, _ *state.Goroutine) {
 		if sum := sums.add(s); s.Kind == spans.Hold {
 			blame[s.ObjectID].charge(s.ID, sum)
 		}
@@ -102,9 +102,9 @@ func (b *Builder) Add(t *trace.Trace) error {
 	if start := t.Info.Start; !start.IsZero() && (p.TimeNanos == 0 || start.UnixNano() < p.TimeNanos) {
 		p.TimeNanos = start.UnixNano()
 	}
-	p.DurationNanos += int64(state.Now)
+	p.DurationNanos += int64(end.Now)
 	for _, notice := range t.Info.Notices {
-		if comment := plain.Line(notice); !slices.Contains(p.Comments, comment) {
+		if comment := sanitize.Line(notice); !slices.Contains(p.Comments, comment) {
 			p.Comments = append(p.Comments, comment)
 		}
 	}
@@ -132,8 +132,8 @@ func (b *Builder) location(frame trace.Frame) *profile.Location {
 	p, id := b.profile, [2]string{frame.Function, frame.File}
 	f := b.functions[id]
 	if f == nil {
-		name := plain.Line(frame.Function)
-		f = &profile.Function{ID: uint64(len(p.Function) + 1), Name: name, SystemName: name, Filename: plain.Line(frame.File)}
+		name := sanitize.Line(frame.Function)
+		f = &profile.Function{ID: uint64(len(p.Function) + 1), Name: name, SystemName: name, Filename: sanitize.Line(frame.File)}
 		b.functions[id], p.Function = f, append(p.Function, f)
 	}
 	l := &profile.Location{ID: uint64(len(p.Location) + 1), Mapping: p.Mapping[0], Line: []profile.Line{{Function: f, Line: int64(frame.Line)}}}

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/syncscope/syncscope/internal/replay"
 	"github.com/syncscope/syncscope/internal/schedule"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -88,7 +88,7 @@ type learner struct {
 func (x *Explorer) Learn(t *trace.Trace) error {
 	x.runs++
 	l := learner{x, map[schedule.Point]*point{}, map[trace.ObjectID][]touch{}, map[trace.GoID]*point{}}
-	_, err := replay.Run(t, func(_ *replay.State, step *replay.Step) bool {
+	_, err := state.Run(t, func(_ *state.State, step *state.Step) bool {
 		l.step(step)
 		return true
 	})
@@ -100,7 +100,7 @@ func (x *Explorer) Learn(t *trace.Trace) error {
 	return err
 }
 
-func (l *learner) step(step *replay.Step) {
+func (l *learner) step(step *state.Step) {
 	op := step.Op
 	switch op {
 	case trace.OpFree:
@@ -156,7 +156,7 @@ func (l *learner) step(step *replay.Step) {
 
 // point returns what is known of a place, or nil if it is not worth steering:
 // the standard library's insides are, only where the user's code has called them.
-func (l *learner) point(at schedule.Point, step *replay.Step) *point {
+func (l *learner) point(at schedule.Point, step *state.Step) *point {
 	p, known := l.byStack[at]
 	if known {
 		return p
@@ -194,7 +194,7 @@ func packageOf(f trace.Frame) string {
 	return name
 }
 
-func (l *learner) test(step *replay.Step) *test {
+func (l *learner) test(step *state.Step) *test {
 	name, _, _ := strings.Cut(step.Goroutine.Test, "/")
 	t := l.tests[name]
 	if t == nil {
@@ -205,7 +205,7 @@ func (l *learner) test(step *replay.Step) *test {
 }
 
 // touch notes the races between an operation and the latest ones on its object.
-func (l *learner) touch(step *replay.Step, p *point) {
+func (l *learner) touch(step *state.Step, p *point) {
 	if step.Object == nil {
 		return
 	}

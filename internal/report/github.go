@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/syncscope/syncscope/detect"
-	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/internal/sanitize"
 )
 
 var (
@@ -28,9 +28,9 @@ func (r *Report) WriteAnnotations(w io.Writer, policy *Policy) error {
 		}
 		at := repo.anchor(f)
 		if file, inside := repo.path(at.File); inside {
-			place = fmt.Sprintf("file=%s,line=%d,", escapeProperty.Replace(plain.Line(file)), max(at.Line, 1))
+			place = fmt.Sprintf("file=%s,line=%d,", escapeProperty.Replace(sanitize.Line(file)), max(at.Line, 1))
 		}
-		title := escapeProperty.Replace(plain.Line("syncscope " + string(f.Kind)))
+		title := escapeProperty.Replace(sanitize.Line("syncscope " + string(f.Kind)))
 		if _, err := fmt.Fprintf(w, "::%s %stitle=%s::%s\n", level, place, title, escapeMessage.Replace(prose(f))); err != nil {
 			return err
 		}
@@ -40,7 +40,7 @@ func (r *Report) WriteAnnotations(w io.Writer, policy *Policy) error {
 
 // prose tells a finding in lines that need no fixed-width font.
 func prose(f detect.Finding) string {
-	lines := []string{fmt.Sprintf("%s (%s)", plain.Line(f.Message), circumstances(f))}
+	lines := []string{fmt.Sprintf("%s (%s)", sanitize.Line(f.Message), circumstances(f))}
 	for i, s := range f.Sites {
 		if i == maxSteps {
 			lines = append(lines, "... and "+Count(len(f.Sites)-i, "more step"))
@@ -53,10 +53,10 @@ func prose(f detect.Finding) string {
 		lines = append(lines, step)
 	}
 	if f.Detail != "" {
-		lines = append(lines, plain.Text(f.Detail))
+		lines = append(lines, sanitize.Text(f.Detail))
 	}
 	if f.Fix != "" {
-		lines = append(lines, "Fix: "+plain.Line(f.Fix))
+		lines = append(lines, "Fix: "+sanitize.Line(f.Fix))
 	}
 	return strings.Join(lines, "\n")
 }

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/syncscope/syncscope/detect"
-	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -36,7 +36,7 @@ func (r *Report) sarifDocument(repo *repository) object {
 	for _, s := range r.Suppressed {
 		suppression := object{"kind": "external", "justification": "in the baseline"}
 		if s.By == ByComment {
-			suppression = object{"kind": "inSource", "justification": plain.Line(s.Reason)}
+			suppression = object{"kind": "inSource", "justification": sanitize.Line(s.Reason)}
 		}
 		results = append(results, repo.sarifResult(s.Finding, []object{suppression}))
 	}
@@ -54,7 +54,7 @@ func (r *Report) sarifDocument(repo *repository) object {
 // In SARIF's plain text, braces mark placeholders and [text](target) is a link.
 var escapeSARIF = strings.NewReplacer("{", "{{", "}", "}}", "](", "] (")
 
-func sarifText(text string) object { return object{"text": escapeSARIF.Replace(plain.Text(text))} }
+func sarifText(text string) object { return object{"text": escapeSARIF.Replace(sanitize.Text(text))} }
 
 func (r *repository) sarifResult(f detect.Finding, suppressions []object) object {
 	result := object{

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/syncscope/syncscope/detect"
-	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -26,13 +26,13 @@ func who(g trace.GoID) string {
 }
 
 // action is what a site's goroutine does, as in "wants Audit.mu".
-func action(s detect.Site) string { return plain.Line(strings.TrimSpace(s.Role + " " + s.Object)) }
+func action(s detect.Site) string { return sanitize.Line(strings.TrimSpace(s.Role + " " + s.Object)) }
 
 func shortPlace(s detect.Site) string {
 	if s.File == "" {
 		return ""
 	}
-	return plain.Line(fmt.Sprintf("%s:%d", path.Base(s.File), s.Line))
+	return sanitize.Line(fmt.Sprintf("%s:%d", path.Base(s.File), s.Line))
 }
 
 // A layout places the steps of a schedule. A row has one step only, so columns
@@ -54,8 +54,8 @@ func layOut(sites []detect.Site, width int) (l layout) {
 			l.columns = append(l.columns, s.Goroutine)
 		}
 		l.whoWidth = max(l.whoWidth, len(who(s.Goroutine)))
-		l.actionWidth = max(l.actionWidth, plain.Width(shortAction(s)))
-		placeWidth = max(placeWidth, plain.Width(shortPlace(s)))
+		l.actionWidth = max(l.actionWidth, sanitize.Width(shortAction(s)))
+		placeWidth = max(placeWidth, sanitize.Width(shortPlace(s)))
 	}
 	cell := max(l.actionWidth+gap+placeWidth, l.whoWidth)
 	if l.stride = cell + gap + 1; len(l.columns) == 1 || l.stride*(len(l.columns)-1)+cell <= width {
@@ -64,7 +64,7 @@ func layOut(sites []detect.Site, width int) (l layout) {
 	for l.stride = max(l.actionWidth, l.whoWidth) + gap; l.stride >= l.whoWidth+2; l.stride-- {
 		l.margin = 0
 		for _, s := range sites {
-			l.margin = max(l.margin, l.indent(s)+max(plain.Width(shortAction(s)), l.whoWidth)+gap)
+			l.margin = max(l.margin, l.indent(s)+max(sanitize.Width(shortAction(s)), l.whoWidth)+gap)
 		}
 		if l.margin+placeWidth <= width {
 			return l
@@ -76,7 +76,7 @@ func layOut(sites []detect.Site, width int) (l layout) {
 
 func (l layout) indent(s detect.Site) int { return l.stride * slices.Index(l.columns, s.Goroutine) }
 
-func shortAction(s detect.Site) string { return plain.Clip(action(s), maxActionWidth) }
+func shortAction(s detect.Site) string { return sanitize.Clip(action(s), maxActionWidth) }
 
 // schedule shows the steps in their order, in a column for each goroutine.
 func (p *printer) schedule(sites []detect.Site) {

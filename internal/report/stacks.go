@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/syncscope/syncscope/detect"
-	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -111,10 +111,10 @@ func (p *printer) table(rows []row) {
 	var functionWidth, placeWidth int
 	for _, r := range rows {
 		if r.place != "" {
-			functionWidth = max(functionWidth, plain.Width(r.function))
+			functionWidth = max(functionWidth, sanitize.Width(r.function))
 		}
 		if r.source != "" {
-			placeWidth = min(max(placeWidth, plain.Width(r.place)), maxPlaceWidth)
+			placeWidth = min(max(placeWidth, sanitize.Width(r.place)), maxPlaceWidth)
 		}
 	}
 	for _, r := range rows {
@@ -161,9 +161,9 @@ func (p *printer) frameRows(frames []detect.Frame) (rows []row) {
 			return append(rows, row{function: "... " + Count(len(frames)-i, "more call"), std: true})
 		}
 		f := frames[i]
-		r := row{function: plain.Clip(plain.Line(f.Function), maxFunctionWidth), place: p.place(f), std: f.Std && site >= 0}
+		r := row{function: sanitize.Clip(sanitize.Line(f.Function), maxFunctionWidth), place: p.place(f), std: f.Std && site >= 0}
 		if i == max(site, 0) {
-			r.source = plain.Clip(plain.Line(p.files.Line(f.Function, f.File, f.Line)), maxSourceWidth)
+			r.source = sanitize.Clip(sanitize.Line(p.files.Line(f.Function, f.File, f.Line)), maxSourceWidth)
 		}
 		rows = append(rows, r)
 		// Of a long way through the library, its two ends say enough.
@@ -202,5 +202,5 @@ func (p *printer) place(f detect.Frame) string {
 			file = filepath.ToSlash(near)
 		}
 	}
-	return plain.Line(fmt.Sprintf("%s:%d", file, f.Line))
+	return sanitize.Line(fmt.Sprintf("%s:%d", file, f.Line))
 }

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/syncscope/syncscope/detect"
-	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/internal/source"
 )
 
@@ -79,7 +79,7 @@ func (p *printer) line(indent int, text string) {
 
 func (p *printer) finding(f detect.Finding) {
 	p.line(0, fmt.Sprintf("%s %s (%s)",
-		p.paint(severityColours[f.Severity], plain.Line(string(f.Kind))+":"), p.paint(bold, plain.Line(f.Message)), circumstances(f)))
+		p.paint(severityColours[f.Severity], sanitize.Line(string(f.Kind))+":"), p.paint(bold, sanitize.Line(f.Message)), circumstances(f)))
 	p.line(0, "")
 	if len(f.Sites) > 1 {
 		p.schedule(withInstances(f.Sites))
@@ -90,7 +90,7 @@ func (p *printer) finding(f detect.Finding) {
 		p.line(0, "")
 	}
 	if f.Detail != "" {
-		for paragraph := range strings.SplitSeq(plain.Text(f.Detail), "\n") {
+		for paragraph := range strings.SplitSeq(sanitize.Text(f.Detail), "\n") {
 			for _, line := range wrap(paragraph, min(p.Width, proseWidth)-2) {
 				p.line(2, line)
 			}
@@ -114,7 +114,7 @@ func circumstances(f detect.Finding) string {
 	if f.Test != "" {
 		parts = append(parts, f.Test)
 	}
-	return plain.Line(strings.Join(parts, ", "))
+	return sanitize.Line(strings.Join(parts, ", "))
 }
 
 func (p *printer) advice(f detect.Finding) {
@@ -125,30 +125,30 @@ func (p *printer) advice(f detect.Finding) {
 			label = ""
 		}
 	}
-	entry("fix:", wrap(plain.Line(f.Fix), min(p.Width, proseWidth)-2-labelWidth)...)
+	entry("fix:", wrap(sanitize.Line(f.Fix), min(p.Width, proseWidth)-2-labelWidth)...)
 	if f.Trace == "" {
-		entry("id:", plain.Line(f.ID))
+		entry("id:", sanitize.Line(f.ID))
 	} else {
 		file := f.Trace
 		if strings.HasPrefix(file, "-") {
 			file = "./" + file
 		}
-		entry("view:", "syncscope view "+plain.Word(file)+" --finding "+plain.Word(f.ID))
+		entry("view:", "syncscope view "+sanitize.Word(file)+" --finding "+sanitize.Word(f.ID))
 	}
 	if f.Replay != "" {
 		// Whoever built the command has quoted its words.
-		entry("replay:", plain.Line(f.Replay))
+		entry("replay:", sanitize.Line(f.Replay))
 	}
 }
 
 // padding returns the spaces that bring text to width columns.
 func padding(text string, width int) string {
-	return strings.Repeat(" ", max(width-plain.Width(text), 0))
+	return strings.Repeat(" ", max(width-sanitize.Width(text), 0))
 }
 
 func wrap(text string, width int) (lines []string) {
 	for word := range strings.FieldsSeq(text) {
-		if last := len(lines) - 1; last >= 0 && plain.Width(lines[last])+1+plain.Width(word) <= width {
+		if last := len(lines) - 1; last >= 0 && sanitize.Width(lines[last])+1+sanitize.Width(word) <= width {
 			lines[last] += " " + word
 		} else {
 			lines = append(lines, word)
@@ -161,7 +161,7 @@ func wrap(text string, width int) (lines []string) {
 func (r *Report) WriteSummary(w io.Writer, style Style) error {
 	var out strings.Builder
 	for _, notice := range r.Notices {
-		fmt.Fprintf(&out, "syncscope: notice: %s\n", plain.Line(notice))
+		fmt.Fprintf(&out, "syncscope: notice: %s\n", sanitize.Line(notice))
 	}
 	bySeverity, byWay := map[detect.Severity]int{}, map[string]int{}
 	for _, f := range r.Findings {

@@ -12,7 +12,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/syncscope/syncscope/detect"
-	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -130,7 +130,7 @@ func TestText(t *testing.T) {
 func TestColourAddsOnlyColour(t *testing.T) {
 	findings := []detect.Finding{inversion(), ring(40), hostile()}
 	coloured, uncoloured := text(t, Style{Colour: true}, findings...), text(t, Style{}, findings...)
-	if coloured == uncoloured || plain.Text(uncoloured) != uncoloured {
+	if coloured == uncoloured || sanitize.Text(uncoloured) != uncoloured {
 		t.Error("colour is missing, or plain text holds controls")
 	}
 	if diff := cmp.Diff(uncoloured, regexp.MustCompile("\x1b\\[[0-9;]*m").ReplaceAllString(coloured, "")); diff != "" {

@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/syncscope/syncscope/detect"
-	"github.com/syncscope/syncscope/internal/replay"
 	"github.com/syncscope/syncscope/internal/report"
 	"github.com/syncscope/syncscope/internal/schedule"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -104,7 +104,7 @@ func findTests(from *analysis, claims []*claim) error {
 		return err
 	}
 	defer t.Close()
-	_, err = replay.Run(t, func(_ *replay.State, step *replay.Step) bool {
+	_, err = state.Run(t, func(_ *state.State, step *state.Step) bool {
 		if _, wanted := testOf[step.Index]; wanted {
 			testOf[step.Index] = step.Goroutine.Test
 		}
@@ -209,7 +209,7 @@ func locate(path string, sites []detect.Site) ([]detect.Site, error) {
 	for i := range sites {
 		sites[i].Event = -1
 	}
-	_, err = replay.Run(t, func(_ *replay.State, e *replay.Step) bool {
+	_, err = state.Run(t, func(_ *state.State, e *state.Step) bool {
 		at := e.Stack.Site()
 		if at == nil || e.Op == trace.OpStatus || e.Op == trace.OpSteer || e.Op == trace.OpNew {
 			return true

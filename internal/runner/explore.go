@@ -11,8 +11,8 @@ import (
 
 	"github.com/syncscope/syncscope/detect"
 	"github.com/syncscope/syncscope/internal/explore"
-	"github.com/syncscope/syncscope/internal/plain"
 	"github.com/syncscope/syncscope/internal/report"
+	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/internal/schedule"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -154,6 +154,6 @@ func (w *watcher) failedUnder(a *analysis) {
 	if w.job.Testing {
 		out = os.Stdout
 	}
-	indented := strings.ReplaceAll(plain.Text(strings.TrimSpace(f.Output)), "\n", "\n    | ")
-	fmt.Fprintf(out, "\nschedule: %s fails under another schedule\n\n    | %s\n\n  replay: %s\n\n", plain.Line(what), indented, f.Replay)
+	indented := strings.ReplaceAll(sanitize.Text(strings.TrimSpace(f.Output)), "\n", "\n    | ")
+	fmt.Fprintf(out, "\nschedule: %s fails under another schedule\n\n    | %s\n\n  replay: %s\n\n", sanitize.Line(what), indented, f.Replay)
 }

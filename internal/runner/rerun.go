@@ -10,7 +10,7 @@ import (
 
 	"github.com/syncscope/syncscope/detect"
 	"github.com/syncscope/syncscope/internal/goargs"
-	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/internal/schedule"
 )
 
@@ -146,7 +146,7 @@ func (w *watcher) replayCommand(a *analysis) string {
 	}
 	words = append(words, w.job.After...)
 	for i, word := range words {
-		words[i] = plain.Word(word)
+		words[i] = sanitize.Word(word)
 	}
 	return strings.Join(words, " ")
 }

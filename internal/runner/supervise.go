@@ -15,7 +15,7 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/internal/sanitize"
 )
 
 // supervise runs the go command, showing the watchers' progress and passing an
@@ -81,7 +81,7 @@ func (d *Driver) awaitWatchers(signals <-chan os.Signal) {
 // command holds back.
 func (j *job) progress(format string, args ...any) {
 	if file, err := os.OpenFile(j.path(progressFile), os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o666); err == nil {
-		fmt.Fprintln(file, plain.Line(fmt.Sprintf(format, args...)))
+		fmt.Fprintln(file, sanitize.Line(fmt.Sprintf(format, args...)))
 		_ = file.Close()
 	}
 }
@@ -106,7 +106,7 @@ func (p *progressReader) show() {
 		p.clear()
 	case p.terminal:
 		// The cursor goes back, so that other output writes over it.
-		fmt.Fprintf(os.Stderr, "\x1b[K%s\r", plain.Clip("syncscope: "+line, 78))
+		fmt.Fprintf(os.Stderr, "\x1b[K%s\r", sanitize.Clip("syncscope: "+line, 78))
 		p.shown = line
 	case p.next.IsZero():
 		p.next = time.Now().Add(logEvery / 2)

@@ -15,8 +15,8 @@ import (
 
 	"github.com/syncscope/syncscope/detect"
 	"github.com/syncscope/syncscope/internal/gcpace"
-	"github.com/syncscope/syncscope/internal/plain"
 	"github.com/syncscope/syncscope/internal/report"
+	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/internal/schedule"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -256,13 +256,13 @@ func (w *watcher) show() {
 	}
 	if len(failing.Findings) > 0 {
 		if mark != "" && len(hung) > 0 {
-			fmt.Printf("%s=== NAME  %s\n", mark, plain.Line(hung[0]))
+			fmt.Printf("%s=== NAME  %s\n", mark, sanitize.Line(hung[0]))
 		}
 		fmt.Println()
 		_ = failing.WriteText(os.Stdout, w.job.Style)
 	}
 	for _, test := range withParents(hung) {
-		fmt.Printf("%s--- FAIL: %s (%.2fs)\n", mark, plain.Line(test), w.first.took.Seconds())
+		fmt.Printf("%s--- FAIL: %s (%.2fs)\n", mark, sanitize.Line(test), w.first.took.Seconds())
 	}
 	if len(hung) > 0 {
 		fmt.Println(mark + "FAIL")

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/syncscope/syncscope/internal/plain"
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/sanitize"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/internal/stats"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -15,7 +15,7 @@ import (
 type Meter struct {
 	rows       *stats.Collector
 	shown      map[string]string
-	departed   []*replay.Goroutine // ended while holding a lock
+	departed   []*state.Goroutine // ended while holding a lock
 	wait, hold Span
 }
 
@@ -26,7 +26,7 @@ func NewMeter(info *trace.Info) *Meter {
 
 // Step returns the wait and the hold that an event ends, or nil for either.
 // They are valid until the next call.
-func (m *Meter) Step(step *replay.Step) (wait, hold *Span) {
+func (m *Meter) Step(step *state.Step) (wait, hold *Span) {
 	if step.Target != nil && step.Op != trace.OpNew && step.Op != trace.OpFree {
 		m.rows.Row(step.Object, step.Stack) // an object is named by its first use
 	}
@@ -43,21 +43,21 @@ func (m *Meter) Step(step *replay.Step) (wait, hold *Span) {
 }
 
 // Finish visits the waits and holds that nothing ended, with their goroutines.
-func (m *Meter) Finish(state *replay.State, visit func(*Span, *replay.Goroutine)) {
-	unfinished := func(s *Span, g *replay.Goroutine) {
+func (m *Meter) Finish(end *state.State, visit func(*Span, *state.Goroutine)) {
+	unfinished := func(s *Span, g *state.Goroutine) {
 		s.Unfinished = true
 		visit(s, g)
 	}
-	for _, g := range append(state.Goroutines(), m.departed...) {
+	for _, g := range append(end.Goroutines(), m.departed...) {
 		for _, h := range g.Held {
-			unfinished(m.holdSpan(h, state.Now), g)
+			unfinished(m.holdSpan(h, end.Now), g)
 		}
 		if g.Wait != nil {
-			unfinished(m.waitSpan(g.Wait, nil, state.Now), g)
+			unfinished(m.waitSpan(g.Wait, nil, end.Now), g)
 		}
 	}
-	for _, w := range state.Requests() {
-		unfinished(m.waitSpan(w, nil, state.Now), w.Since.G)
+	for _, w := range end.Requests() {
+		unfinished(m.waitSpan(w, nil, end.Now), w.Since.G)
 	}
 }
 
@@ -69,23 +69,23 @@ func (m *Meter) Name(o *trace.Object, use *trace.Stack) string {
 func (m *Meter) plain(text string) string {
 	shown, ok := m.shown[text]
 	if !ok {
-		shown = plain.Line(text)
+		shown = sanitize.Line(text)
 		m.shown[text] = shown
 	}
 	return shown
 }
 
-func (m *Meter) waitSpan(w *replay.Wait, endedOn *replay.Object, end time.Duration) *Span {
+func (m *Meter) waitSpan(w *state.Wait, endedOn *state.Object, end time.Duration) *Span {
 	m.fill(&m.wait, Wait, w.Since, cmp.Or(w.Object, endedOn), end)
 	return &m.wait
 }
 
-func (m *Meter) holdSpan(h replay.Hold, end time.Duration) *Span {
+func (m *Meter) holdSpan(h state.Hold, end time.Duration) *Span {
 	m.fill(&m.hold, Hold, h.Since, h.Object, end)
 	return &m.hold
 }
 
-func (m *Meter) fill(s *Span, kind Kind, since replay.Mark, o *replay.Object, end time.Duration) {
+func (m *Meter) fill(s *Span, kind Kind, since state.Mark, o *state.Object, end time.Duration) {
 	*s = Span{
 		Kind: kind, ID: StretchID(since), G: since.G.ID, Start: since.Time, End: end,
 		Op: since.Op, Flags: since.Flags, Stack: since.Stack, Test: m.plain(since.G.Test),

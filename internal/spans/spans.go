@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/syncscope/syncscope/detect"
-	"github.com/syncscope/syncscope/internal/plain"
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/sanitize"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -55,16 +55,16 @@ type Span struct {
 func GoroutineID(g trace.GoID) uint64 { return uint64(g)<<2 | 1 }
 
 // StretchID returns the ID of the wait or hold that m begins.
-func StretchID(m replay.Mark) uint64 { return uint64(m.Index)<<2 | 2 }
+func StretchID(m state.Mark) uint64 { return uint64(m.Index)<<2 | 2 }
 
-func notificationID(m replay.Mark) uint64 { return uint64(m.Index)<<2 | 3 }
+func notificationID(m state.Mark) uint64 { return uint64(m.Index)<<2 | 3 }
 
 // Name is a title of few distinct values, such as "wait Ledger.mu".
 func (s *Span) Name() string {
 	verb := string(s.Kind)
 	switch {
 	case s.Kind == Goroutine && s.Stack != nil:
-		return verb + " " + plain.Line(s.Stack.ShortFunction())
+		return verb + " " + sanitize.Line(s.Stack.ShortFunction())
 	case s.Kind == Notification:
 		verb = s.Verb()
 	}
@@ -125,7 +125,7 @@ func Traceback(stack *trace.Stack) string {
 
 // Call is one frame of a Traceback.
 func Call(function, file string, line int) string {
-	return fmt.Sprintf("%s(...)\n\t%s:%d\n", plain.Line(function), plain.Line(file), line)
+	return fmt.Sprintf("%s(...)\n\t%s:%d\n", sanitize.Line(function), sanitize.Line(file), line)
 }
 
 // Program names the program that was recorded.
@@ -137,10 +137,10 @@ func Program(info *trace.Info) string {
 	if name == "" {
 		return "program"
 	}
-	return plain.Line(name)
+	return sanitize.Line(name)
 }
 
 // Step describes one site of a finding on a line.
 func Step(site detect.Site) string {
-	return plain.Line(fmt.Sprintf("goroutine %d %s %s at %s:%d", site.Goroutine, site.Role, site.Object, site.File, site.Line))
+	return sanitize.Line(fmt.Sprintf("goroutine %d %s %s at %s:%d", site.Goroutine, site.Role, site.Object, site.File, site.Line))
 }

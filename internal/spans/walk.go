@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/syncscope/syncscope/internal/plain"
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/sanitize"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -29,15 +29,15 @@ func Each(t *trace.Trace, shortest time.Duration, visit func(*Span) error) (Summ
 		lives: map[trace.GoID]*life{}, lastHold: map[trace.ObjectID]*pastHold{},
 		notified: map[uint64]bool{}, unpaired: map[int64]*Span{},
 	}
-	state, err := replay.Run(t, func(_ *replay.State, step *replay.Step) bool {
+	end, err := state.Run(t, func(_ *state.State, step *state.Step) bool {
 		w.step(step)
 		return w.err == nil
 	})
 	if err != nil {
 		return Summary{}, err
 	}
-	w.finish(state)
-	return Summary{Short: w.short, End: state.Now}, w.err
+	w.finish(end)
+	return Summary{Short: w.short, End: end.Now}, w.err
 }
 
 type walker struct {
@@ -59,19 +59,19 @@ type walker struct {
 // A life outlasts its goroutine, which may yet turn out to have ended a wait.
 type life struct {
 	start, end      time.Duration
-	birth           *replay.Mark
+	birth           *state.Mark
 	needed, visited bool
 	ended           bool
 }
 
 type pastHold struct {
 	span    Span
-	holder  *replay.Goroutine
+	holder  *state.Goroutine
 	release int64
 	visited bool
 }
 
-func (w *walker) step(step *replay.Step) {
+func (w *walker) step(step *state.Step) {
 	// A census is not the goroutine's doing.
 	if step.Op == trace.OpStatus && w.lives[step.G] != nil {
 		return
@@ -118,7 +118,7 @@ func (w *walker) life(g trace.GoID, now time.Duration) *life {
 	return l
 }
 
-func (w *walker) waited(wait *Span, step *replay.Step) {
+func (w *walker) waited(wait *Span, step *state.Step) {
 	if wait.End-wait.Start < w.shortest {
 		w.short++
 		return
@@ -135,7 +135,7 @@ func (w *walker) waited(wait *Span, step *replay.Step) {
 	w.emit(&kept)
 }
 
-func (w *walker) cause(m replay.Mark, wait *Span) *Span {
+func (w *walker) cause(m state.Mark, wait *Span) *Span {
 	past := w.lastHold[wait.ObjectID]
 	if past == nil || past.release != m.Index {
 		return w.notification(m, wait)
@@ -151,10 +151,10 @@ func (w *walker) cause(m replay.Mark, wait *Span) *Span {
 }
 
 // notification returns the span of m, an event on the object that wait names.
-func (w *walker) notification(m replay.Mark, wait *Span) *Span {
+func (w *walker) notification(m state.Mark, wait *Span) *Span {
 	s := &Span{
 		Kind: Notification, ID: notificationID(m), G: m.G.ID, Start: m.Time, End: m.Time,
-		Op: m.Op, Flags: m.Flags, Stack: m.Stack, Test: plain.Line(m.G.Test),
+		Op: m.Op, Flags: m.Flags, Stack: m.Stack, Test: sanitize.Line(m.G.Test),
 		Object: wait.Object, ObjectKind: wait.ObjectKind, ObjectID: wait.ObjectID,
 	}
 	if !w.notified[s.ID] {
@@ -165,7 +165,7 @@ func (w *walker) notification(m replay.Mark, wait *Span) *Span {
 	return s
 }
 
-func (w *walker) held(hold *Span, release int64, holder *replay.Goroutine) {
+func (w *walker) held(hold *Span, release int64, holder *state.Goroutine) {
 	past := w.lastHold[hold.ObjectID]
 	if past == nil {
 		past = new(pastHold)
@@ -181,14 +181,14 @@ func (w *walker) held(hold *Span, release int64, holder *replay.Goroutine) {
 }
 
 // need makes sure that g is visited.
-func (w *walker) need(g *replay.Goroutine) {
+func (w *walker) need(g *state.Goroutine) {
 	l := w.life(g.ID, 0)
 	if l.needed = true; l.ended {
 		w.goroutine(g)
 	}
 }
 
-func (w *walker) goroutine(g *replay.Goroutine) {
+func (w *walker) goroutine(g *state.Goroutine) {
 	l := w.lives[g.ID]
 	if l.visited {
 		return
@@ -196,7 +196,7 @@ func (w *walker) goroutine(g *replay.Goroutine) {
 	l.visited = true
 	s := &Span{
 		Kind: Goroutine, ID: GoroutineID(g.ID), G: g.ID, Parent: g.Parent, Start: l.start, End: l.end,
-		Unfinished: !l.ended, Op: trace.OpStart, Stack: g.Entry, Test: plain.Line(g.Test),
+		Unfinished: !l.ended, Op: trace.OpStart, Stack: g.Entry, Test: sanitize.Line(g.Test),
 	}
 	if l.birth != nil {
 		s.Cause = w.notification(*l.birth, &Span{})
@@ -204,28 +204,28 @@ func (w *walker) goroutine(g *replay.Goroutine) {
 	w.emit(s)
 }
 
-func (w *walker) finish(state *replay.State) {
+func (w *walker) finish(end *state.State) {
 	for _, index := range slices.Sorted(maps.Keys(w.unpaired)) {
 		w.emit(w.unpaired[index])
 	}
-	w.Finish(state, func(s *Span, g *replay.Goroutine) {
+	w.Finish(end, func(s *Span, g *state.Goroutine) {
 		if s.Kind == Hold && s.End-s.Start < w.shortest {
 			w.short++
 			return
 		}
 		if l := w.life(g.ID, s.Start); !l.ended {
-			l.end = state.Now
+			l.end = end.Now
 		}
 		w.need(g)
 		w.emit(s)
 	})
-	live := state.Goroutines()
-	if runtime := state.Goroutine(0); runtime != nil {
+	live := end.Goroutines()
+	if runtime := end.Goroutine(0); runtime != nil {
 		live = append(live, runtime)
 	}
 	for _, g := range live {
 		if l := w.lives[g.ID]; l != nil && w.seesEnds {
-			l.end = state.Now
+			l.end = end.Now
 		}
 	}
 	// Visiting a goroutine can call for its parent, whatever their numbers.

@@ -13,8 +13,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/syncscope/syncscope/internal/replay"
 	"github.com/syncscope/syncscope/internal/source"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -51,7 +51,7 @@ type Table []*Row
 // Of returns the table of a trace.
 func Of(t *trace.Trace) (Table, error) {
 	c := NewCollector(&t.Info)
-	state, err := replay.Run(t, func(_ *replay.State, step *replay.Step) bool {
+	state, err := state.Run(t, func(_ *state.State, step *state.Step) bool {
 		c.Step(step)
 		return true
 	})
@@ -115,7 +115,7 @@ type Collector struct {
 	rows     rowSet
 	byOrigin map[origin]*Row
 	// departed are the goroutines that ended while holding a lock.
-	departed []*replay.Goroutine
+	departed []*state.Goroutine
 }
 
 // An origin is all that an object's name depends on. Naming reads the source,
@@ -172,7 +172,7 @@ func (c *Collector) InStd(stack *trace.Stack) bool {
 }
 
 // Step takes in one event.
-func (c *Collector) Step(step *replay.Step) {
+func (c *Collector) Step(step *state.Step) {
 	var row *Row
 	if step.Target != nil && step.Op != trace.OpNew && step.Op != trace.OpFree {
 		row = c.Row(step.Object, step.Stack)
@@ -191,7 +191,7 @@ func (c *Collector) Step(step *replay.Step) {
 }
 
 // Finish adds the waits and holds that never ended, and returns the table.
-func (c *Collector) Finish(state *replay.State) Table {
+func (c *Collector) Finish(state *state.State) Table {
 	for _, g := range append(state.Goroutines(), c.departed...) {
 		if g.Wait != nil {
 			c.addWait(g.Wait, nil, state.Now)
@@ -206,7 +206,7 @@ func (c *Collector) Finish(state *replay.State) Table {
 	return c.rows.table()
 }
 
-func (c *Collector) addWait(w *replay.Wait, endedOn *replay.Object, end time.Duration) {
+func (c *Collector) addWait(w *state.Wait, endedOn *state.Object, end time.Duration) {
 	var row *Row
 	if o := cmp.Or(w.Object, endedOn); o != nil {
 		row = c.Row(o.Object, w.Since.Stack)
@@ -226,7 +226,7 @@ const readersLooked = 64
 
 // Overtaken returns the oldest wait that step, an acquisition, has passed, or
 // nil. Readers do not overtake readers.
-func Overtaken(step *replay.Step) *replay.Wait {
+func Overtaken(step *state.Step) *state.Wait {
 	if step.Op != trace.OpAcquire || step.Target == nil || step.Target.Waiters.Len() == 0 {
 		return nil
 	}

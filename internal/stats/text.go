@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/internal/sanitize"
 )
 
 // A column is one figure of a row.
@@ -66,7 +66,7 @@ func (t Table) WriteText(w io.Writer) error {
 		cells, width := []string{c.name}, len(c.name)
 		for _, row := range t {
 			cell := c.format(row)
-			cells, width = append(cells, cell), max(width, plain.Width(cell))
+			cells, width = append(cells, cell), max(width, sanitize.Width(cell))
 		}
 		for i, cell := range cells {
 			lines[i] += fmt.Sprintf("%*s  ", width, cell)
@@ -74,7 +74,7 @@ func (t Table) WriteText(w io.Writer) error {
 	}
 	lines[0] += "kind       object"
 	for i, row := range t {
-		lines[i+1] += fmt.Sprintf("%-9v  %s", row.Kind, plain.Line(row.Label()))
+		lines[i+1] += fmt.Sprintf("%-9v  %s", row.Kind, sanitize.Line(row.Label()))
 	}
 	_, err := fmt.Fprintln(w, strings.Join(lines, "\n"))
 	return err

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/syncscope/syncscope/detect"
-	"github.com/syncscope/syncscope/internal/plain"
 	"github.com/syncscope/syncscope/internal/recorder"
+	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/internal/traceback"
 )
 
@@ -109,7 +109,7 @@ func otherHolds(all []hold, except *identity) string {
 	names := newNamer()
 	for _, h := range others[:min(len(others), maxListed)] {
 		s := names.site("holds", h)
-		fmt.Fprintf(&b, "  %s\n", plain.Line(fmt.Sprintf("goroutine %d %s %s at %s:%d", s.Goroutine, s.Role, s.Object, s.File, s.Line)))
+		fmt.Fprintf(&b, "  %s\n", sanitize.Line(fmt.Sprintf("goroutine %d %s %s at %s:%d", s.Goroutine, s.Role, s.Object, s.File, s.Line)))
 	}
 	if more := len(others) - maxListed; more > 0 {
 		fmt.Fprintf(&b, "  and %d more\n", more)

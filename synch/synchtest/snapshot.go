@@ -8,8 +8,8 @@ import (
 
 	"github.com/syncscope/syncscope/detect"
 	"github.com/syncscope/syncscope/internal/recorder"
-	"github.com/syncscope/syncscope/internal/replay"
 	"github.com/syncscope/syncscope/internal/report"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/internal/traceback"
 	"github.com/syncscope/syncscope/internal/wire"
 	"github.com/syncscope/syncscope/trace"
@@ -21,7 +21,7 @@ type snapshot struct {
 	data  []byte
 	whole bool // the recording has not overrun the position
 	until uint64
-	state *replay.State
+	state *state.State
 	dump  []traceback.Goroutine
 }
 
@@ -33,7 +33,7 @@ func takeSnapshot(from recorder.Position) (*snapshot, error) {
 	s := &snapshot{data: data, until: until.Stamp, whole: binary.LittleEndian.Uint64(data[wire.HeadFrom:]) == from.Stamp}
 	t, err := s.open(data)
 	if err == nil {
-		s.state, err = replay.Run(t, func(*replay.State, *replay.Step) bool { return true })
+		s.state, err = state.Run(t, func(*state.State, *state.Step) bool { return true })
 	}
 	return s, err
 }
@@ -66,7 +66,7 @@ func (s *snapshot) withCensus(flags trace.Flags, stalled bool) (*trace.Trace, er
 	known := s.state.Goroutines()
 	var dump []traceback.Goroutine
 	// A dump stops the world, and tells nothing if all is released and nobody waits.
-	if slices.ContainsFunc(known, func(g *replay.Goroutine) bool { return g.Wait != nil || len(g.Held) > 0 }) {
+	if slices.ContainsFunc(known, func(g *state.Goroutine) bool { return g.Wait != nil || len(g.Held) > 0 }) {
 		dump = s.goroutines()
 	}
 	data := bytes.Clone(s.data)

@@ -14,9 +14,9 @@ import (
 	"time"
 
 	"github.com/syncscope/syncscope/detect"
-	"github.com/syncscope/syncscope/internal/plain"
 	"github.com/syncscope/syncscope/internal/recorder"
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/sanitize"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/internal/traceback"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -81,9 +81,9 @@ func lookForHang(from recorder.Position, lastChance bool) error {
 		return err
 	}
 	now := time.Since(t.Info.Start)
-	waited := func(g *replay.Goroutine) time.Duration { return now - g.Wait.Since.Time }
-	waiting := slices.DeleteFunc(s.state.Goroutines(), func(g *replay.Goroutine) bool { return g.Wait == nil })
-	if !slices.ContainsFunc(waiting, func(g *replay.Goroutine) bool {
+	waited := func(g *state.Goroutine) time.Duration { return now - g.Wait.Since.Time }
+	waiting := slices.DeleteFunc(s.state.Goroutines(), func(g *state.Goroutine) bool { return g.Wait == nil })
+	if !slices.ContainsFunc(waiting, func(g *state.Goroutine) bool {
 		// An idle worker's wait is no sign of a hang.
 		return waited(g) > suspectAfter && (g.Wait.Object != nil && g.Wait.Object.Kind.IsLock() || g.Testing || g.Test == "")
 	}) {
@@ -129,7 +129,7 @@ func (s *snapshot) onlyATimerCouldAct() bool {
 // setsTimers reports whether a wait has a context, or whether the packages that
 // wait may use time.AfterFunc. An ordinary build shows no pending timer, so their
 // source is all there is to go by; without it, they may.
-func setsTimers(waiting []*replay.Goroutine) bool {
+func setsTimers(waiting []*state.Goroutine) bool {
 	folders := map[string]bool{".": true}
 	for _, g := range waiting {
 		if g.Wait.Since.Flags.Has(trace.Cancellable) {
@@ -166,7 +166,7 @@ func exitHung(tests []string) {
 	}
 	fmt.Println("syncscope: the test binary hung and was ended, so later tests did not run")
 	for _, test := range tests {
-		fmt.Printf("%s--- FAIL: %s (0.00s)\n", mark, plain.Line(test))
+		fmt.Printf("%s--- FAIL: %s (0.00s)\n", mark, sanitize.Line(test))
 	}
 	fmt.Println(mark + "FAIL")
 	os.Exit(1)

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/internal/stats"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -25,19 +25,19 @@ type Cut struct {
 // whether it reaches a stretch.
 type cutter struct {
 	*Cut
-	state    replay.State
+	state    state.State
 	reached  int // stretches begun so far
 	slab     []Span
 	involved map[trace.ObjectID]bool // in a finding
 
 	contended    map[int64]contention // holds, by their acquire
-	pauses       map[*replay.Goroutine]pause
+	pauses       map[*state.Goroutine]pause
 	blockedSends map[int64]*Span // unbuffered, until their receive
-	departed     []*replay.Goroutine
+	departed     []*state.Goroutine
 }
 
 type pause struct {
-	since replay.Mark
+	since state.Mark
 	limit time.Duration
 }
 
@@ -51,7 +51,7 @@ func (s *Survey) Cut(stretches []Stretch) *Cut {
 	c := &cutter{
 		Cut: &Cut{survey: s, stretches: stretches}, involved: map[trace.ObjectID]bool{},
 		contended: map[int64]contention{}, blockedSends: map[int64]*Span{},
-		pauses: map[*replay.Goroutine]pause{},
+		pauses: map[*state.Goroutine]pause{},
 	}
 	for _, f := range s.findings {
 		for _, site := range f.Sites {
@@ -92,7 +92,7 @@ func (c *cutter) keeps(since int64) bool {
 }
 
 // add appends a span that lasts until now, or returns nil if it is not kept.
-func (c *cutter) add(shape Shape, since replay.Mark, o *replay.Object) *Span {
+func (c *cutter) add(shape Shape, since state.Mark, o *state.Object) *Span {
 	if !c.keeps(since.Index) {
 		return nil
 	}
@@ -113,7 +113,7 @@ func (c *cutter) add(shape Shape, since replay.Mark, o *replay.Object) *Span {
 	return span
 }
 
-func (c *cutter) step(step *replay.Step) {
+func (c *cutter) step(step *state.Step) {
 	if step.Op == trace.OpStatus {
 		return
 	}
@@ -146,7 +146,7 @@ var isInstant = [256]bool{
 	trace.OpEnd: true, trace.OpArm: true, trace.OpMisuse: true, trace.OpExit: true,
 }
 
-func contentionOf(step *replay.Step) (note contention) {
+func contentionOf(step *state.Step) (note contention) {
 	if step.Ended != nil {
 		note.waited = step.Time - step.Ended.Since.Time
 	}
@@ -156,14 +156,14 @@ func contentionOf(step *replay.Step) (note contention) {
 	return note
 }
 
-func peer(m replay.Mark) *replay.Mark {
+func peer(m state.Mark) *state.Mark {
 	if !m.Valid() {
 		return nil
 	}
 	return new(m)
 }
 
-func (c *cutter) addHold(h replay.Hold) *Span {
+func (c *cutter) addHold(h state.Hold) *Span {
 	note := c.contended[h.Since.Index]
 	delete(c.contended, h.Since.Index)
 	span := c.add(Hold, h.Since, h.Object)
@@ -173,7 +173,7 @@ func (c *cutter) addHold(h replay.Hold) *Span {
 	return span
 }
 
-func (c *cutter) addInstant(step *replay.Step) {
+func (c *cutter) addInstant(step *state.Step) {
 	if step.Handshake {
 		if send := c.blockedSends[step.Cause.Index]; send != nil {
 			send.Peer = peer(step.Mark)
@@ -197,7 +197,7 @@ func (c *cutter) addInstant(step *replay.Step) {
 // casesListed bounds the cases named in the text of a select.
 const casesListed = 8
 
-func (c *cutter) addWait(w *replay.Wait, endedOn *replay.Object) *Span {
+func (c *cutter) addWait(w *state.Wait, endedOn *state.Object) *Span {
 	shape := Wait
 	if w.Since.Flags.Has(trace.Async) {
 		shape = Request
@@ -222,7 +222,7 @@ func (c *cutter) addWait(w *replay.Wait, endedOn *replay.Object) *Span {
 	return span
 }
 
-func (c *cutter) endWait(step *replay.Step) {
+func (c *cutter) endWait(step *state.Step) {
 	span := c.addWait(step.Ended, step.Target)
 	if span == nil {
 		return
@@ -238,7 +238,7 @@ func (c *cutter) endWait(step *replay.Step) {
 }
 
 // endPause ends g's pause, if it is in one. No event marks the end of a sleep.
-func (c *cutter) endPause(g *replay.Goroutine) {
+func (c *cutter) endPause(g *state.Goroutine) {
 	p, ok := c.pauses[g]
 	if !ok {
 		return

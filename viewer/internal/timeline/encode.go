@@ -9,8 +9,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/syncscope/syncscope/internal/plain"
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/sanitize"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/internal/stats"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -141,7 +141,7 @@ func (e *encoder) summarize() {
 	e.Events, e.Kept, e.End, e.MissingEnd = s.Events, size(e.cut.stretches), s.End, s.trace.Info.MissingEnd
 	e.Stretches, e.SiteTimes, e.Spans = e.cut.times, s.siteTimes, len(e.cut.Spans)
 	for _, notice := range s.notices {
-		e.Notices = append(e.Notices, plain.Line(notice))
+		e.Notices = append(e.Notices, sanitize.Line(notice))
 	}
 	for chunk := range slices.Chunk(s.milestones, len(s.milestones)/overviewPoints+1) {
 		e.Milestones = append(e.Milestones, chunk[0])
@@ -172,7 +172,7 @@ func (e *encoder) string(s string) int {
 	if s == "" {
 		return 0
 	}
-	return number(e.strings, &e.Strings, s, func() string { return plain.Line(s) })
+	return number(e.strings, &e.Strings, s, func() string { return sanitize.Line(s) })
 }
 
 func (e *encoder) frame(s *trace.Stack) int {
@@ -185,16 +185,16 @@ func (e *encoder) frame(s *trace.Stack) int {
 	})
 }
 
-func (e *encoder) goroutine(g *replay.Goroutine) int {
+func (e *encoder) goroutine(g *state.Goroutine) int {
 	return number(e.goroutines, &e.Goroutines, g.ID, func() goroutine {
 		return goroutine{
-			ID: g.ID, Name: GoroutineName(g), Test: plain.Line(g.Test), Created: e.frame(g.Created), Ended: g.Ended,
+			ID: g.ID, Name: GoroutineName(g), Test: sanitize.Line(g.Test), Created: e.frame(g.Created), Ended: g.Ended,
 		}
 	})
 }
 
 // GoroutineName returns the function of g, safe to show.
-func GoroutineName(g *replay.Goroutine) string {
+func GoroutineName(g *state.Goroutine) string {
 	switch {
 	case g.ID == 0:
 		return "runtime (timers)"
@@ -203,7 +203,7 @@ func GoroutineName(g *replay.Goroutine) string {
 	case g.Entry == nil:
 		return "goroutine"
 	}
-	return plain.Line(typeArguments.ReplaceAllString(g.Entry.ShortFunction(), ""))
+	return sanitize.Line(typeArguments.ReplaceAllString(g.Entry.ShortFunction(), ""))
 }
 
 var typeArguments = regexp.MustCompile(`\[.*\]`)
@@ -219,7 +219,7 @@ func (e *encoder) object(o *trace.Object) int {
 
 func (e *encoder) group(row *stats.Row) int {
 	return number(e.groups, &e.Groups, row, func() group {
-		return group{plain.Line(row.Label()), plain.Line(row.Name), row.Kind.String(), row.Std, summarize(&row.Waits), summarize(&row.Holds), row.Overtakes}
+		return group{sanitize.Line(row.Label()), sanitize.Line(row.Name), row.Kind.String(), row.Std, summarize(&row.Waits), summarize(&row.Holds), row.Overtakes}
 	})
 }
 

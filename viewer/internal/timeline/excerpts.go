@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/syncscope/syncscope/detect"
-	"github.com/syncscope/syncscope/internal/plain"
+	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/internal/source"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -53,11 +53,11 @@ func (x excerpts) read(findings []detect.Finding) map[string]map[int]string {
 			around := context[place{file, line}]
 			for at := max(line-around, 1); at <= min(line+around, len(lines)); at++ {
 				text := strings.ReplaceAll(strings.TrimRight(lines[at-1], " \t\r"), "\t", "  ")
-				found[at] = plain.Clip(plain.Line(text), widestLine)
+				found[at] = sanitize.Clip(sanitize.Line(text), widestLine)
 			}
 		}
 		if len(found) > 0 {
-			all[plain.Line(file)] = found
+			all[sanitize.Line(file)] = found
 		}
 	}
 	return all

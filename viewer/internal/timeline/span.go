@@ -10,7 +10,7 @@ package timeline
 import (
 	"time"
 
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -40,12 +40,12 @@ const (
 // A Span is something that one goroutine did over a time, or at an instant.
 type Span struct {
 	Start, End time.Duration
-	G          *replay.Goroutine
+	G          *state.Goroutine
 	Object     *trace.Object
 	Stack      *trace.Stack
 	// Peer is the event that ended a wait, that an instant took up, or that
 	// released a hold from another goroutine. It is nil if there is none.
-	Peer *replay.Mark
+	Peer *state.Mark
 	// Arg is how long a hold was waited for, how many waiters a notification
 	// woke, or else the event's own argument.
 	Arg int64

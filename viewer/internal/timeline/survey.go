@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/syncscope/syncscope/detect"
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/internal/stats"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -50,7 +50,7 @@ func NewSurvey(t *trace.Trace, findings []detect.Finding) *Survey {
 		trace: t, findings: findings, notices: slices.Clone(t.Info.Notices), collector: stats.NewCollector(&t.Info),
 		edgeOf: map[[2]*stats.Row]*edge{}, siteTimes: map[int64]time.Duration{},
 	}
-	var state replay.State
+	var state state.State
 	var c clock
 	sites := s.siteEvents()
 	err := t.Each(func(e *trace.Event) bool {
@@ -100,7 +100,7 @@ func (s *Survey) SiteTime(site detect.Site) time.Duration {
 }
 
 // order adds to the lock order when step asks for a lock in a way that can block.
-func (s *Survey) order(step *replay.Step) {
+func (s *Survey) order(step *state.Step) {
 	held := step.Goroutine.Held
 	switch {
 	case step.Target == nil || !step.Target.Kind.IsLock() || step.Flags.Has(trace.Try|trace.Async):

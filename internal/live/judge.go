@@ -1,4 +1,4 @@
-package monitor
+package live
 
 import (
 	"fmt"
@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/syncscope/syncscope/detect"
-	"github.com/syncscope/syncscope/internal/replay"
 	"github.com/syncscope/syncscope/internal/report"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -27,11 +27,11 @@ type judge struct {
 
 func newJudge() judge { return judge{handedOver: map[*trace.Stack]bool{}, told: map[string]bool{}} }
 
-func (j *judge) look(state *replay.State, info trace.Info, tell func(detect.Finding, *trace.Trace)) error {
+func (j *judge) look(s *state.State, info trace.Info, tell func(detect.Finding, *trace.Trace)) error {
 	before := j.polls
 	j.polls = map[int64]int{}
-	var due [][]*replay.Goroutine
-	for _, cycle := range j.cycles(state) {
+	var due [][]*state.Goroutine
+	for _, cycle := range j.cycles(s) {
 		youngest := Patience + 1
 		for _, g := range cycle {
 			wait := g.Wait.Since.Index
@@ -68,10 +68,10 @@ func (j *judge) look(state *replay.State, info trace.Info, tell func(detect.Find
 	return nil
 }
 
-func (j *judge) verdict(a *analysis, cycle []*replay.Goroutine, tell func(detect.Finding, *trace.Trace)) {
+func (j *judge) verdict(a *analysis, cycle []*state.Goroutine, tell func(detect.Finding, *trace.Trace)) {
 	// A finding stands for all its occurrences, so it is matched by place.
 	waitsHere := func(s detect.Site) bool {
-		return slices.ContainsFunc(cycle, func(g *replay.Goroutine) bool {
+		return slices.ContainsFunc(cycle, func(g *state.Goroutine) bool {
 			at := g.Wait.Since.Stack.Site()
 			return at == nil && s.Goroutine == g.ID || at != nil && s.File == at.File && s.Line == at.Line
 		})
@@ -88,7 +88,7 @@ func (j *judge) verdict(a *analysis, cycle []*replay.Goroutine, tell func(detect
 }
 
 // places is the same for each occurrence of one bug.
-func places(cycle []*replay.Goroutine) string {
+func places(cycle []*state.Goroutine) string {
 	var stacks []string
 	for _, g := range cycle {
 		stacks = append(stacks, fmt.Sprintf("%p", g.Wait.Since.Stack))
@@ -120,7 +120,7 @@ func analyze(t *trace.Trace) (*analysis, error) {
 }
 
 // covers reports whether the trace reaches back to every hold and wait of the cycle.
-func (a *analysis) covers(cycle []*replay.Goroutine) bool {
+func (a *analysis) covers(cycle []*state.Goroutine) bool {
 	// The clock's rate is refined as it runs, so two readings of one time can differ.
 	const slack = time.Millisecond
 	return !a.trace.Info.MissingStart || !slices.ContainsFunc(standingEvents(cycle), func(e trace.Event) bool { return e.Time < a.first+slack })
@@ -128,12 +128,12 @@ func (a *analysis) covers(cycle []*replay.Goroutine) bool {
 
 // cycles returns cycles of goroutines that each wait for a lock because of the
 // next. Every knot of them yields at least one.
-func (j *judge) cycles(state *replay.State) (found [][]*replay.Goroutine) {
+func (j *judge) cycles(s *state.State) (found [][]*state.Goroutine) {
 	const finished = -1
-	depth := map[*replay.Goroutine]int{}
-	var path []*replay.Goroutine
-	var visit func(g *replay.Goroutine)
-	visit = func(g *replay.Goroutine) {
+	depth := map[*state.Goroutine]int{}
+	var path []*state.Goroutine
+	var visit func(g *state.Goroutine)
+	visit = func(g *state.Goroutine) {
 		if at, seen := depth[g]; seen {
 			if at != finished {
 				found = append(found, slices.Clone(path[at:]))
@@ -148,7 +148,7 @@ func (j *judge) cycles(state *replay.State) (found [][]*replay.Goroutine) {
 		}
 		depth[g], path = finished, path[:len(path)-1]
 	}
-	for _, g := range state.Goroutines() {
+	for _, g := range s.Goroutines() {
 		// Every cycle has a holder in it, and most waiters are not.
 		if len(g.Held) > 0 && stuck(g) {
 			visit(g)
@@ -158,16 +158,16 @@ func (j *judge) cycles(state *replay.State) (found [][]*replay.Goroutine) {
 }
 
 // stuck reports whether only a lock's release can end the wait of g.
-func stuck(g *replay.Goroutine) bool {
+func stuck(g *state.Goroutine) bool {
 	w := g.Wait
 	return w != nil && w.Object != nil && w.Object.Kind.IsLock() && !w.Since.Flags.Has(trace.Cancellable)
 }
 
 // blockers returns the goroutines that must all move before the stuck g can.
-func (j *judge) blockers(g *replay.Goroutine) (all []*replay.Goroutine) {
+func (j *judge) blockers(g *state.Goroutine) (all []*state.Goroutine) {
 	lock, read := g.Wait.Object, g.Wait.Since.Flags.Has(trace.Read)
 	for _, holder := range lock.Holders {
-		at := slices.IndexFunc(holder.Held, func(h replay.Hold) bool { return h.Object == lock })
+		at := slices.IndexFunc(holder.Held, func(h state.Hold) bool { return h.Object == lock })
 		switch {
 		case at < 0 || j.handedOver[holder.Held[at].Since.Stack]:
 		case read && holder.Held[at].Read():
@@ -180,10 +180,10 @@ func (j *judge) blockers(g *replay.Goroutine) (all []*replay.Goroutine) {
 }
 
 // writerAhead returns the waiting writer that keeps readers from joining readers.
-func writerAhead(lock *replay.Object) []*replay.Goroutine {
+func writerAhead(lock *state.Object) []*state.Goroutine {
 	for w := range lock.Waiters.All() {
 		if g := w.Since.G; g.Wait == w && !w.Since.Flags.Has(trace.Read) && lock.Traits&trace.ReadersFirst == 0 {
-			return []*replay.Goroutine{g}
+			return []*state.Goroutine{g}
 		}
 	}
 	return nil

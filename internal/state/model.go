@@ -1,9 +1,9 @@
-// Package replay follows a trace and keeps the state that its events imply:
+// Package state follows a trace and keeps the state that its events imply:
 // who holds what, who waits for what, and which event let each wait end.
 // The detector, the viewer and the exporters all read a trace through it.
 //
 // It accepts any sequence of events, however senseless, without panicking.
-package replay
+package state
 
 import (
 	"time"

@@ -1,7 +1,7 @@
-// Package monitor follows the recording of its own process from a goroutine of
+// Package live follows the recording of its own process from a goroutine of
 // its own, so that no synchronizer ever waits for what is done with the events.
 // It finds deadlocks as they happen.
-package monitor
+package live
 
 import (
 	"cmp"
@@ -13,7 +13,7 @@ import (
 
 	"github.com/syncscope/syncscope/detect"
 	"github.com/syncscope/syncscope/internal/recorder"
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -27,7 +27,7 @@ type Options struct {
 	// Size is that of the flight recording, if the monitor has to start one.
 	Size int
 	// Step is given each event that is recorded after Start.
-	Step func(*trace.Info, *replay.Step)
+	Step func(*trace.Info, *state.Step)
 	// Gap is told that events were overwritten before they could be read.
 	Gap func()
 	// Deadlock is given each distinct deadlock once, with a trace that shows it.
@@ -40,7 +40,7 @@ type Options struct {
 type Monitor struct {
 	options    Options
 	tail       trace.Tail
-	state      *replay.State
+	state      *state.State
 	applied    int // events since the state was last thinned
 	judge      judge
 	complaint  string
@@ -66,7 +66,7 @@ func open(options Options) (*Monitor, error) {
 	if options.Interval < 0 || options.Size < 0 {
 		return nil, errors.New("the interval and the size must not be negative")
 	}
-	m := &Monitor{options: options, state: new(replay.State), judge: newJudge(), stop: make(chan struct{}), done: make(chan struct{})}
+	m := &Monitor{options: options, state: new(state.State), judge: newJudge(), stop: make(chan struct{}), done: make(chan struct{})}
 	if err := flight.join(options.Size); err != nil {
 		return nil, err
 	}
@@ -103,7 +103,7 @@ func (m *Monitor) run() {
 func (m *Monitor) poll() {
 	gap := func() {
 		// Whoever seems to hold or wait may have moved on unseen.
-		m.state = new(replay.State)
+		m.state = new(state.State)
 		m.options.Gap()
 	}
 	err := m.tail.Poll(gap, func(e *trace.Event) {
@@ -117,7 +117,7 @@ func (m *Monitor) poll() {
 		gap()
 		m.complain(flight.ensure(m.options.Size))
 	case err != nil:
-		m.state = new(replay.State)
+		m.state = new(state.State)
 		m.complain(err)
 	case m.tail.Info.MissingEnd:
 		notices := m.tail.Info.Notices
@@ -138,12 +138,12 @@ func (m *Monitor) complain(err error) {
 // thinEvery bounds the idle objects and goroutines in the state.
 const thinEvery = 1 << 16
 
-func (m *Monitor) apply(e *trace.Event) *replay.Step {
+func (m *Monitor) apply(e *trace.Event) *state.Step {
 	if m.applied++; m.applied > thinEvery {
 		// A drop-in recording tells of no object's or goroutine's end, so the state
 		// is made anew from what is still going on.
 		standing := append(standingEvents(m.state.Goroutines()), requestEvents(m.state)...)
-		m.state, m.applied = new(replay.State), -len(standing)
+		m.state, m.applied = new(state.State), -len(standing)
 		for i := range sortEvents(standing) {
 			m.state.Apply(&standing[i])
 		}

@@ -1,4 +1,4 @@
-package monitor
+package live
 
 import (
 	"context"
@@ -9,7 +9,7 @@ import (
 
 	"github.com/syncscope/syncscope/detect"
 	"github.com/syncscope/syncscope/internal/recorder"
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/synch"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -32,7 +32,7 @@ func newProbe(t *testing.T, size int) *probe {
 		Deadlock: func(f detect.Finding, t *trace.Trace) {
 			p.findings, p.traces = append(p.findings, f), append(p.traces, t)
 		},
-		Step: func(_ *trace.Info, step *replay.Step) {
+		Step: func(_ *trace.Info, step *state.Step) {
 			if step.Released.Object != nil {
 				p.holds++
 			}

@@ -1,6 +1,6 @@
-// Package plain keeps text that came from a program or its source from acting
+// Package sanitize keeps text that came from a program or its source from acting
 // on whatever shows it: a terminal, a page or a shell.
-package plain
+package sanitize
 
 import (
 	"fmt"

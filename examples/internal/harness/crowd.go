@@ -1,4 +1,4 @@
-package stage
+package harness
 
 import (
 	"sync/atomic"

@@ -1,15 +1,15 @@
-package monitor
+package live
 
 import (
 	"cmp"
 	"slices"
 
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
 // standingEvents returns the events that began the present holds and waits of goroutines.
-func standingEvents(goroutines []*replay.Goroutine) []trace.Event {
+func standingEvents(goroutines []*state.Goroutine) []trace.Event {
 	var events []trace.Event
 	for _, g := range goroutines {
 		for _, h := range g.Held {
@@ -22,7 +22,7 @@ func standingEvents(goroutines []*replay.Goroutine) []trace.Event {
 	return events
 }
 
-func requestEvents(state *replay.State) []trace.Event {
+func requestEvents(state *state.State) []trace.Event {
 	var events []trace.Event
 	for _, w := range state.Requests() {
 		events = append(events, waitEvent(w))
@@ -30,13 +30,13 @@ func requestEvents(state *replay.State) []trace.Event {
 	return events
 }
 
-func waitEvent(w *replay.Wait) trace.Event {
+func waitEvent(w *state.Wait) trace.Event {
 	e := eventOf(w.Since, w.Object)
 	e.Arg, e.Ref, e.Rank = w.Permits, w.Ref, w.Rank
 	return e
 }
 
-func eventOf(m replay.Mark, o *replay.Object) trace.Event {
+func eventOf(m state.Mark, o *state.Object) trace.Event {
 	e := trace.Event{Index: m.Index, Time: m.Time, G: m.G.ID, Op: m.Op, Flags: m.Flags, Stack: m.Stack}
 	if o != nil {
 		e.Object = o.Object
@@ -50,7 +50,7 @@ func sortEvents(events []trace.Event) []trace.Event {
 }
 
 // excerpt returns a trace of nothing but the holds and waits of goroutines.
-func excerpt(info trace.Info, goroutines []*replay.Goroutine) *trace.Trace {
+func excerpt(info trace.Info, goroutines []*state.Goroutine) *trace.Trace {
 	var events []trace.Event
 	declared := map[trace.ObjectID]bool{}
 	for _, e := range sortEvents(standingEvents(goroutines)) {

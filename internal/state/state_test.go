@@ -1,25 +1,25 @@
-package replay_test
+package state_test
 
 import (
 	"slices"
 	"testing"
 
-	"github.com/syncscope/syncscope/internal/replay"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/internal/tracetest"
 	"github.com/syncscope/syncscope/trace"
 )
 
 // play replays what has been built, and returns the state and the last step.
-func play(t *testing.T, b *tracetest.Builder) (state *replay.State, last *replay.Step) {
+func play(t *testing.T, b *tracetest.Builder) (s *state.State, last *state.Step) {
 	t.Helper()
-	state, err := replay.Run(b.Trace(), func(_ *replay.State, step *replay.Step) bool {
+	s, err := state.Run(b.Trace(), func(_ *state.State, step *state.Step) bool {
 		last = step
 		return true
 	})
 	if err != nil {
 		t.Fatal(err)
 	}
-	return state, last
+	return s, last
 }
 
 func TestHolds(t *testing.T) {
@@ -28,17 +28,17 @@ func TestHolds(t *testing.T) {
 	b.Main.At(1).Lock(rw, trace.Read).At(2).Lock(mu)
 	other.At(3).Lock(rw, trace.Read)
 	b.Main.Unlock(rw, trace.Read)
-	state, step := play(t, b)
-	if held := state.Goroutine(b.Main.ID).Held; len(held) != 1 || held[0].Object.Object != mu || step.Released.Since.Stack.Line != 1 {
+	s, step := play(t, b)
+	if held := s.Goroutine(b.Main.ID).Held; len(held) != 1 || held[0].Object.Object != mu || step.Released.Since.Stack.Line != 1 {
 		t.Errorf("after an unlock out of order: held %+v, released %+v", held, step.Released)
 	}
-	if o := state.Object(rw.ID); len(o.Holders) != 1 || o.Holders[0].ID != other.ID || o.HandedOver {
+	if o := s.Object(rw.ID); len(o.Holders) != 1 || o.Holders[0].ID != other.ID || o.HandedOver {
 		t.Errorf("the other reader should be left: %+v", o)
 	}
 
 	other.Unlock(mu)
-	state, step = play(t, b)
-	if !state.Object(mu.ID).HandedOver || len(state.Goroutine(b.Main.ID).Held) != 0 || step.Released.Since.G.ID != b.Main.ID {
+	s, step = play(t, b)
+	if !s.Object(mu.ID).HandedOver || len(s.Goroutine(b.Main.ID).Held) != 0 || step.Released.Since.G.ID != b.Main.ID {
 		t.Errorf("an unlock by another goroutine should end the holder's hold: %+v", step.Released)
 	}
 
@@ -136,12 +136,12 @@ func TestSelectLeavesEveryQueue(t *testing.T) {
 	b := tracetest.New()
 	p, q := b.Chan("p", 0), b.Chan("q", 0)
 	b.Main.Emit(trace.Event{Op: trace.OpRequest, Flags: trace.Select, Arg: 2}).Do(trace.OpCase, p).Do(trace.OpCase, q, trace.Send)
-	if state, _ := play(t, b); state.Object(p.ID).Waiters.Len() != 1 || state.Object(q.ID).Waiters.First().Choices != 2 {
+	if s, _ := play(t, b); s.Object(p.ID).Waiters.Len() != 1 || s.Object(q.ID).Waiters.First().Choices != 2 {
 		t.Error("a select should wait on both channels")
 	}
 	b.Main.Go("sender").Do(trace.OpSend, p)
 	b.Main.Do(trace.OpRecv, p, trace.Select)
-	if state, step := play(t, b); state.Object(p.ID).Waiters.Len()+state.Object(q.ID).Waiters.Len() != 0 || !step.Handshake {
+	if s, step := play(t, b); s.Object(p.ID).Waiters.Len()+s.Object(q.ID).Waiters.Len() != 0 || !step.Handshake {
 		t.Error("a select that is over should wait on neither")
 	}
 }
@@ -152,17 +152,17 @@ func TestTestsAndCensuses(t *testing.T) {
 	child, gone := test.Go("child"), test.Go("gone").End()
 	b.Census(0, tracetest.Status{G: child, State: trace.StateBlocked}, tracetest.Status{G: test, State: trace.StateRunning})
 	test.Emit(trace.Event{Op: trace.OpTestEnd, Text: "TestIt"})
-	state, _ := play(t, b)
-	if g := state.Goroutine(child.ID); g.Test != "TestIt" || g.Testing || g.Parent != test.ID || g.State != trace.StateBlocked {
+	s, _ := play(t, b)
+	if g := s.Goroutine(child.ID); g.Test != "TestIt" || g.Testing || g.Parent != test.ID || g.State != trace.StateBlocked {
 		t.Errorf("child: %+v", g)
 	}
-	if g := state.Goroutine(test.ID); g.Testing || !g.Tested || g.State != 0 || state.Goroutine(gone.ID) != nil || state.Over {
+	if g := s.Goroutine(test.ID); g.Testing || !g.Tested || g.State != 0 || s.Goroutine(gone.ID) != nil || s.Over {
 		t.Errorf("test: %+v", g)
 	}
 
 	b.Census(trace.Final, tracetest.Status{G: child, State: trace.StateForever})
 	child.End()
-	if state, _ := play(t, b); !state.Over || state.Goroutine(child.ID) == nil {
+	if s, _ := play(t, b); !s.Over || s.Goroutine(child.ID) == nil {
 		t.Error("the replay should stop at the final census")
 	}
 }

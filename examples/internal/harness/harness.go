@@ -1,9 +1,9 @@
-// Package stage lets the examples arrange a schedule, and records them.
+// Package harness lets the examples arrange a schedule, and records them.
 //
 // It orders goroutines by watching them, with no synchronizer that a drop-in
 // trace would show. So a detector sees only the example's own doing, as it would
 // in a run that happened to take this schedule.
-package stage
+package harness
 
 import (
 	"errors"
@@ -110,7 +110,7 @@ func dump() string {
 
 func canMove(g traceback.Goroutine) bool {
 	blocked := strings.HasPrefix(g.State, "sync.") || strings.HasPrefix(g.State, "chan ") || g.State == "select"
-	return !blocked && strings.HasSuffix(g.Created.Function, "/stage.Go")
+	return !blocked && strings.HasSuffix(g.Created.Function, "/harness.Go")
 }
 
 // Until returns once the condition holds.

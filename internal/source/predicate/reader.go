@@ -1,10 +1,10 @@
-// Package logic reads from the program's source what a trace cannot show: what
+// Package predicate reads from the program's source what a trace cannot show: what
 // a waiter tests, whether it tests it again, and what a critical section changes.
 //
 // It works on syntax alone and knows a variable by its name, so its answers are
 // good guesses. Each question has an answer for source that is absent or has
 // changed since the recording.
-package logic
+package predicate
 
 import (
 	"go/ast"
