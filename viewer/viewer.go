@@ -7,6 +7,7 @@ package viewer
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"github.com/syncscope/syncscope/detect"
 	"github.com/syncscope/syncscope/internal/sanitize"
@@ -25,6 +26,30 @@ type Input struct {
 	Trace *trace.Trace
 	// Findings are those whose sites lie in Trace, as from [detect.Analyze].
 	Findings []detect.Finding
+	// Groups are the goroutines of a dump, in the order to list them. A dump has
+	// no Trace, and is shown as its wait-for graph and its groups.
+	Groups []Group
+	// Notices tell the reader what a dump lacks.
+	Notices []string
+}
+
+// A Group is the goroutines of a dump that have one stack and wait for one thing.
+type Group struct {
+	Count int `json:"count"`
+	// Goroutines is empty if the dump does not number them.
+	Goroutines []trace.GoID `json:"goroutines"`
+	// State is the runtime's word for what they do, such as "sync.Mutex.Lock".
+	State string `json:"state"`
+	// Waited is the longest time that one of them has been blocked, if known.
+	Waited time.Duration `json:"waited"`
+	// Object names what they wait for, if known, and Holds the locks that they hold.
+	Object string   `json:"object"`
+	Holds  []string `json:"holds"`
+	// WaitsFor lists the groups that keep them from Object, as indexes of Input.Groups.
+	WaitsFor []int `json:"waitsFor"`
+	// Stack lists their calls, innermost first, and Created is their go statement.
+	Stack   []detect.Frame `json:"stack"`
+	Created detect.Frame   `json:"created"`
 }
 
 // Options tune a page. The zero value is the default.
