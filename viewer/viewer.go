@@ -36,7 +36,7 @@ type Input struct {
 // A Group is the goroutines of a dump that have one stack and wait for one thing.
 type Group struct {
 	Count int `json:"count"`
-	// Goroutines is empty if the dump does not number them.
+	// Goroutines numbers some of them, or none if the dump does not.
 	Goroutines []trace.GoID `json:"goroutines"`
 	// State is the runtime's word for what they do, such as "sync.Mutex.Lock".
 	State string `json:"state"`
@@ -50,6 +50,8 @@ type Group struct {
 	// Stack lists their calls, innermost first, and Created is their go statement.
 	Stack   []detect.Frame `json:"stack"`
 	Created detect.Frame   `json:"created"`
+	// Change compares them with an earlier dump, as in "grew from 3".
+	Change string `json:"change"`
 }
 
 // Options tune a page. The zero value is the default.
