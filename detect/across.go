@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/syncscope/syncscope/internal/analysis/graph"
+	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -13,7 +15,7 @@ import (
 // zero value is ready to use.
 type LockOrders struct {
 	classes map[string]int32
-	graph   digraph
+	graph   graph.Directed
 	arcs    map[[2]int32]*classArc
 	traces  int
 }
@@ -125,10 +127,10 @@ func (o *LockOrders) class(p *pass, l usedLock) int32 {
 // Conflicts returns a warning for each cycle of orders that no one trace has all of.
 func (o *LockOrders) Conflicts() []Finding {
 	var findings []Finding
-	for _, component := range o.graph.components() {
-		part := o.graph.within(component)
+	for _, component := range o.graph.Components() {
+		part := o.graph.Within(component)
 		for v := range part {
-			part.shortestCycles(int32(v), func(cycle []int32) bool {
+			part.ShortestCycles(int32(v), func(cycle []int32) bool {
 				var arcs []*classArc
 				for i, from := range cycle {
 					arcs = append(arcs, o.arcs[[2]int32{component[from], component[cycle[(i+1)%len(cycle)]]}])
@@ -164,7 +166,7 @@ func conflictOf(arcs []*classArc) (Finding, bool) {
 		how = " are taken in a cycle"
 	}
 	return Finding{
-		ID: findingID(LockOrder, ids...), Kind: LockOrder, Evidence: Ordered, Severity: Warning, Package: arcs[0].pkg,
+		ID: finding.ID(LockOrder, ids...), Kind: LockOrder, Evidence: Ordered, Severity: Warning, Package: arcs[0].pkg,
 		Message: listOf(names) + how + ", in different traces", Sites: append(holds, wants...),
 		Detail: "No one run had all of these orders. They can deadlock if one program ever uses them at once on the same instances.",
 		Fix:    "take the locks in one order everywhere, or release one before taking the next",

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/internal/schedule"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
@@ -59,7 +60,7 @@ func (s *signals) barged(evidence Evidence, st *station, on *state.Object, t tur
 	if evidence == Observed {
 		moves, verb = inTraceOrder(moves...), "got"
 	}
-	f := s.draft(Barging, evidence, findingID(Barging, string(trusted), siteFunction(t.wait.Stack)), moves...)
+	f := s.draft(Barging, evidence, finding.ID(Barging, string(trusted), siteFunction(t.wait.Stack)), moves...)
 	f.Message = fmt.Sprintf("%s %s in between a notification on %s and the waiter in %s, which does not test its state again",
 		whoAt(third.Stack), verb, s.nameOf(on, t.wait.Stack), whoAt(t.wait.Stack))
 	f.Detail = "A notification says only that the state was right when it was made. The woken goroutine must compete for the lock, " +
@@ -107,9 +108,9 @@ func (s *signals) guessBarging(st *station, rival state.Mark) {
 			late.Skip = 1
 		}
 		wait := schedule.Pause{At: woken, Times: 2, For: late.For + briefHold}
-		f.plans = []schedule.Plan{planOf(linger), planOf(late, wait)}
+		finding.SetPlans(&f, []schedule.Plan{planOf(linger), planOf(late, wait)}...)
 		if rival.Index < t.woken.Index {
-			slices.Reverse(f.plans)
+			slices.Reverse(finding.Plans(f))
 		}
 		return f
 	}})
@@ -164,7 +165,7 @@ func (s *signals) reportOvertakes() {
 		if o.count < fewestNotedPasses {
 			break
 		}
-		id := findingID(Barging, "overtaken "+siteFunction(o.waiter.Stack), "by "+siteFunction(o.later.Stack))
+		id := finding.ID(Barging, "overtaken "+siteFunction(o.waiter.Stack), "by "+siteFunction(o.later.Stack))
 		f := s.draft(Barging, Observed, id, move{"waits for", o.waiter, o.on}, move{"comes later, and is served first at", o.later, o.on})
 		f.Severity, f.Count = Note, o.count
 		f.Message = fmt.Sprintf("%s overtook %s %d times at %s", whoAt(o.later.Stack), whoAt(o.waiter.Stack), o.count, s.nameOf(o.on, o.waiter.Stack))

@@ -8,6 +8,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/internal/tracetest"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -88,7 +89,7 @@ func summarize(t *testing.T, tr *trace.Trace) []string {
 			words = append(words, fmt.Sprint(s.Line))
 		}
 		lines = append(lines, strings.Join(words, " "))
-		if f.Message == "" || f.Detail == "" || f.Fix == "" || (f.Evidence == Predicted) != (len(f.plans) > 0) {
+		if f.Message == "" || f.Detail == "" || f.Fix == "" || (f.Evidence == Predicted) != (len(finding.Plans(f)) > 0) {
 			t.Errorf("incomplete finding: %+v", f)
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"slices"
 
+	"github.com/syncscope/syncscope/internal/analysis/graph"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -44,10 +45,10 @@ type cycleSearch struct {
 func (lg *lockGraph) findCycles() (cycles []*lockCycle, cut bool) {
 	s := &cycleSearch{budget: searchBudget, seen: map[string]bool{}, alike: map[string]int{}}
 	whole := s.number(lg)
-	components := whole.components()
+	components := whole.Components()
 	slices.SortStableFunc(components, func(a, b []int32) int { return cmp.Compare(len(a), len(b)) })
 	for _, component := range components {
-		s.search(whole.within(component), component)
+		s.search(whole.Within(component), component)
 	}
 	slices.SortStableFunc(s.cycles, func(a, b *lockCycle) int { return cmp.Compare(len(a.edges), len(b.edges)) })
 	return s.cycles, s.cut || lg.full
@@ -58,7 +59,7 @@ func (e *edge) usable() bool {
 }
 
 // number lists the resources that could be on a cycle, and returns their graph.
-func (s *cycleSearch) number(lg *lockGraph) digraph {
+func (s *cycleSearch) number(lg *lockGraph) graph.Directed {
 	for key := range lg.edges {
 		if r := key.from; r.number == 0 && r.ins > 0 && r.exclusive && r.valid() {
 			r.number, s.resources = 1, append(s.resources, r)
@@ -68,7 +69,7 @@ func (s *cycleSearch) number(lg *lockGraph) digraph {
 	for i, r := range s.resources {
 		r.number = int32(i + 1)
 	}
-	d := make(digraph, len(s.resources))
+	d := make(graph.Directed, len(s.resources))
 	for i, r := range s.resources {
 		r.out = slices.DeleteFunc(r.out, func(e *edge) bool { return !e.usable() })
 		slices.SortStableFunc(r.out, func(a, b *edge) int { return cmp.Compare(a.to.number, b.to.number) })
@@ -90,7 +91,7 @@ func between(from, to *resource) []*edge {
 	return from.out[first:end]
 }
 
-func (s *cycleSearch) search(d digraph, component []int32) {
+func (s *cycleSearch) search(d graph.Directed, component []int32) {
 	if !slices.ContainsFunc(component, func(v int32) bool {
 		return slices.ContainsFunc(s.resources[v].out, func(e *edge) bool { return e.nest.own })
 	}) {
@@ -117,7 +118,7 @@ func (s *cycleSearch) search(d digraph, component []int32) {
 		share := min(s.budget, searchBudget/1000)
 		left := share
 		for length := 3; length <= len(d); length++ {
-			d.allCycles(length, &left, offer)
+			d.AllCycles(length, &left, offer)
 		}
 		if s.budget -= share - left; left >= 0 {
 			return
@@ -132,7 +133,7 @@ func (s *cycleSearch) search(d digraph, component []int32) {
 			s.cut = true
 			return
 		}
-		work := d.shortestCycles(int32(v), func(cycle []int32) bool {
+		work := d.ShortestCycles(int32(v), func(cycle []int32) bool {
 			for i, from := range cycle {
 				if arc := [2]int32{from, cycle[(i+1)%len(cycle)]}; !onCycle[arc] {
 					onCycle[arc] = true

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -74,7 +75,7 @@ func (k *knot) id() string {
 			parts = append(parts, p.waitID())
 		}
 	}
-	return findingID(Deadlock, parts...)
+	return finding.ID(Deadlock, parts...)
 }
 
 // waitID is the part of an ID that stands for the wait of p.

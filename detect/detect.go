@@ -6,11 +6,10 @@
 package detect
 
 import (
-	"cmp"
 	"slices"
 	"time"
 
-	"github.com/syncscope/syncscope/internal/schedule"
+	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/internal/source"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
@@ -67,10 +66,6 @@ var analyzers = []func(*pass) analyzer{
 	newLeaks,
 }
 
-func init() {
-	schedule.Of = func(finding any) []schedule.Plan { return finding.(Finding).plans }
-}
-
 // Analyze returns the bugs that t shows or predicts.
 func Analyze(t *trace.Trace, options Options) (*Result, error) {
 	p := &pass{
@@ -119,11 +114,4 @@ func Analyze(t *trace.Trace, options Options) (*Result, error) {
 }
 
 // Sort puts findings in the order of a report: errors first, then by kind and ID.
-func Sort(findings []Finding) {
-	severities := []Severity{Error, Warning, Note}
-	slices.SortStableFunc(findings, func(a, b Finding) int {
-		return cmp.Or(
-			cmp.Compare(slices.Index(severities, a.Severity), slices.Index(severities, b.Severity)),
-			cmp.Compare(a.Kind, b.Kind), cmp.Compare(a.ID, b.ID))
-	})
-}
+func Sort(findings []Finding) { finding.Sort(findings) }

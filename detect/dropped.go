@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/internal/schedule"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
@@ -204,9 +205,9 @@ func (s *signals) predictDropped(u *subject) {
 		if o.several {
 			first.Times, whole.Times = 0, 0
 		}
-		f.plans = []schedule.Plan{planOf(first), planOf(whole)}
+		finding.SetPlans(&f, []schedule.Plan{planOf(first), planOf(whole)}...)
 		if o.waits > 2 {
-			f.plans = append(f.plans, planOf(schedule.Pause{At: at, Skip: o.waits - 2, Times: 2, Until: until, For: holdFor(o.receiver, o.last.Mark)}))
+			finding.SetPlans(&f, append(finding.Plans(f), planOf(schedule.Pause{At: at, Skip: o.waits - 2, Times: 2, Until: until, For: holdFor(o.receiver, o.last.Mark)}))...)
 		}
 		return f
 	}})
@@ -227,9 +228,9 @@ func (s *signals) predictLateFetch(m *monitor) {
 			f.Message = fmt.Sprintf("%s tests its state, and only then fetches the channel to wait on", whoAt(t.wait.Stack))
 			f.Detail = "The state can change between the two. The goroutine then waits on the next channel for something that has already happened."
 			f.Fix = "fetch the channel before the test, or in the same critical section"
-			f.plans = []schedule.Plan{planOf(schedule.Pause{
+			finding.SetPlans(&f, []schedule.Plan{planOf(schedule.Pause{
 				At: pointOf(trace.OpAcquire, t.entered), Skip: t.entry, Times: 1, Until: pointOf(trace.OpClose, t.woken), For: holdFor(t.entered, t.woken),
-			})}
+			})}...)
 			return f
 		}})
 	}

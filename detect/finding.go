@@ -1,116 +1,85 @@
 package detect
 
-import (
-	"crypto/sha256"
-	"encoding/hex"
-	"slices"
-	"strings"
-	"time"
+import "github.com/syncscope/syncscope/internal/finding"
 
-	"github.com/syncscope/syncscope/internal/schedule"
-	"github.com/syncscope/syncscope/trace"
+type (
+	// A Finding is one bug, however often and on however many objects it occurred.
+	Finding = finding.Finding
+	// A Site is one step of a finding.
+	Site = finding.Site
+	// A Frame is one call in a site's stack.
+	Frame = finding.Frame
+	// An Edge relates two sites of a finding.
+	Edge = finding.Edge
+
+	// A Kind is a sort of bug.
+	Kind = finding.Kind
+	// Evidence says how a finding is known.
+	Evidence = finding.Evidence
+	// A Severity says whether a finding fails a run.
+	Severity = finding.Severity
+	// An Action is the operation of a site.
+	Action = finding.Action
+	// A Status says how far a goroutine gets with a site's action.
+	Status = finding.Status
+	// A Relation is the meaning of an edge.
+	Relation = finding.Relation
 )
-
-// A Kind is a sort of bug.
-type Kind string
 
 // The kinds of finding.
 const (
-	Deadlock         Kind = "deadlock"
-	LockOrder        Kind = "lock-order"
-	WaitHolding      Kind = "wait-holding"
-	LostNotification Kind = "lost-notification"
-	Barging          Kind = "barging"
-	Starvation       Kind = "starvation"
-	Leak             Kind = "leak"
-	Misuse           Kind = "misuse"
+	Deadlock         = finding.Deadlock
+	LockOrder        = finding.LockOrder
+	WaitHolding      = finding.WaitHolding
+	LostNotification = finding.LostNotification
+	Barging          = finding.Barging
+	Starvation       = finding.Starvation
+	Leak             = finding.Leak
+	Misuse           = finding.Misuse
 )
-
-// Evidence says how a finding is known.
-type Evidence string
 
 // The sorts of evidence.
 const (
-	Observed    Evidence = "observed"    // it happened
-	Confirmed   Evidence = "confirmed"   // predicted, then made to happen
-	Predicted   Evidence = "predicted"   // nothing recorded prevents it, and no re-run was made
-	Unconfirmed Evidence = "unconfirmed" // predicted, but re-runs could not make it happen
-	Ordered     Evidence = "ordered"     // inconsistent, but this run kept the two sides apart
+	Observed    = finding.Observed    // it happened
+	Confirmed   = finding.Confirmed   // predicted, then made to happen
+	Predicted   = finding.Predicted   // nothing recorded prevents it, and no re-run was made
+	Unconfirmed = finding.Unconfirmed // predicted, but re-runs could not make it happen
+	Ordered     = finding.Ordered     // inconsistent, but this run kept the two sides apart
+	Inferred    = finding.Inferred    // read from a goroutine dump and the source, with no trace
 )
-
-// A Severity says whether a finding fails a run.
-type Severity string
 
 // The severities.
 const (
-	Error   Severity = "error"
-	Warning Severity = "warning"
-	Note    Severity = "note"
+	Error   = finding.Error
+	Warning = finding.Warning
+	Note    = finding.Note
 )
 
-// A Finding is one bug, however often and on however many objects it occurred.
-type Finding struct {
-	// ID stays the same across runs, and across edits that only move lines.
-	ID       string   `json:"id"`
-	Kind     Kind     `json:"kind"`
-	Evidence Evidence `json:"evidence"`
-	Severity Severity `json:"severity"`
-	// Message is the headline, without a full stop.
-	Message string `json:"message"`
-	Package string `json:"package"`
-	Test    string `json:"test"`
-	// Sites are the steps of the schedule that fails, in its order.
-	Sites []Site `json:"sites"`
+// The actions.
+const (
+	ActionAcquire = finding.ActionAcquire // a lock, a Once, permits, or a channel that serves as a lock
+	ActionRelease = finding.ActionRelease
+	ActionWait    = finding.ActionWait   // on a condition, a WaitGroup or an event
+	ActionNotify  = finding.ActionNotify // Signal or Broadcast
+	ActionAdd     = finding.ActionAdd    // a WaitGroup's Add or Done
+	ActionSend    = finding.ActionSend
+	ActionReceive = finding.ActionReceive
+	ActionSelect  = finding.ActionSelect
+	ActionClose   = finding.ActionClose
+	ActionGo      = finding.ActionGo
+	ActionSleep   = finding.ActionSleep
+)
 
-	// Detail explains the finding in a few sentences, and Fix hints at a cure.
-	Detail string `json:"detail,omitempty"`
-	Fix    string `json:"fix,omitempty"`
-	// Count is how often it occurred, where that is more than once.
-	Count int `json:"count,omitempty"`
-	// Trace is the file that the sites' events are in, if it was kept.
-	Trace string `json:"trace,omitempty"`
-	// Replay is a command that brings a confirmed or explored finding back.
-	Replay string `json:"replay,omitempty"`
+// The statuses. A site with none is simply done.
+const (
+	StatusHolding   = finding.StatusHolding   // acquired, and still held
+	StatusBlocked   = finding.StatusBlocked   // begun, and waiting
+	StatusUnreached = finding.StatusUnreached // it would come next, if the goroutine could go on
+)
 
-	// plans are schedules that might make a prediction come true, likeliest first.
-	plans []schedule.Plan
-}
-
-// A Site is one step of a finding. Function, File and Line are its innermost
-// frame outside the standard library and syncscope.
-type Site struct {
-	// Role is a verb for what the goroutine does to Object: "holds", "wants",
-	// "waits on", "signals", "sends on" and so on.
-	Role      string     `json:"role"`
-	Goroutine trace.GoID `json:"goroutine"`
-	Function  string     `json:"function"`
-	File      string     `json:"file"`
-	Line      int        `json:"line"`
-	// Stack lists the calls, innermost first, without the runtime's own.
-	Stack []Frame `json:"stack"`
-
-	// Object is the synchronizer as the source names it.
-	Object   string         `json:"object,omitempty"`
-	ObjectID trace.ObjectID `json:"object_id,omitempty"`
-	// Event and Time place the step in the trace.
-	Event int64         `json:"event"`
-	Time  time.Duration `json:"time_ns"`
-}
-
-// A Frame is one call in a site's stack.
-type Frame struct {
-	Function string `json:"function"`
-	File     string `json:"file"`
-	Line     int    `json:"line"`
-	// Std marks a frame of the standard library.
-	Std bool `json:"std,omitempty"`
-}
-
-// findingID derives an ID from what identifies a bug. The parts come in any
-// order, and must not depend on line numbers, goroutine numbers, paths or the
-// presence of the source.
-func findingID(kind Kind, parts ...string) string {
-	parts = slices.Compact(slices.Sorted(slices.Values(parts)))
-	sum := sha256.Sum256([]byte(string(kind) + "\x00" + strings.Join(parts, "\x00")))
-	return hex.EncodeToString(sum[:4])
-}
+// The relations.
+const (
+	WaitsFor    = finding.WaitsFor    // From is blocked by the hold To, or until To's goroutine acts
+	Misses      = finding.Misses      // the wait From did not get the notification To
+	OvertakenBy = finding.OvertakenBy // To came later than From, and was served first
+)

@@ -101,10 +101,10 @@ func (p *pass) placed(role string, at state.Mark, o *trace.Object) Site {
 // happened reports whether a deadlock was observed on the lines of all the
 // stacks, which makes predicting one there pointless.
 func (p *pass) happened(stacks ...*trace.Stack) bool {
-	return slices.ContainsFunc(p.result.Findings, func(f Finding) bool { return f.Kind == Deadlock && f.pointsAt(stacks) })
+	return slices.ContainsFunc(p.result.Findings, func(f Finding) bool { return f.Kind == Deadlock && pointsAt(f, stacks) })
 }
 
-func (f *Finding) pointsAt(stacks []*trace.Stack) bool {
+func pointsAt(f Finding, stacks []*trace.Stack) bool {
 	for _, stack := range stacks {
 		at := lineOfFrame(stack.Site())
 		if !slices.ContainsFunc(f.Sites, func(s Site) bool { return s.File == at.file && s.Line == at.line }) {

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/syncscope/syncscope/internal/analysis/graph"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -34,7 +35,7 @@ func (s *standstill) investigate(t *trace.Trace) (err error) {
 	s.history.link()
 	tied := make([]bool, len(s.parties))
 	for _, limit := range []strength{byLock, byEvidence, byGuess} {
-		d := make(digraph, len(s.parties))
+		d := make(graph.Directed, len(s.parties))
 		for _, p := range s.parties {
 			for _, n := range p.needs {
 				if n.on != nil && n.on.blocked && n.strength <= limit && !tied[p.number] && !tied[n.on.number] {
@@ -42,7 +43,7 @@ func (s *standstill) investigate(t *trace.Trace) (err error) {
 				}
 			}
 		}
-		for _, component := range d.components() {
+		for _, component := range d.Components() {
 			k := s.tie(d, component, limit)
 			// Goroutines that talk in a circle may all be waiting for someone else.
 			if !k.held && k.leadsOut(limit) || !s.prove(k) {
@@ -66,18 +67,18 @@ func (s *standstill) investigate(t *trace.Trace) (err error) {
 }
 
 // tie makes a knot of a component, with a cycle through a hold if there is one.
-func (s *standstill) tie(d digraph, component []int32, limit strength) *knot {
+func (s *standstill) tie(d graph.Directed, component []int32, limit strength) *knot {
 	k := new(knot)
 	for _, v := range component {
 		k.members = append(k.members, s.parties[v])
 	}
-	part := d.within(component)
+	part := d.Within(component)
 	tries := 0
 	for i, p := range k.members {
 		if i > 0 && !slices.ContainsFunc(p.needs, func(n need) bool { return n.hold.Valid() }) {
 			continue
 		}
-		part.shortestCycles(int32(i), func(cycle []int32) bool {
+		part.ShortestCycles(int32(i), func(cycle []int32) bool {
 			other := &knot{members: k.members}
 			for j, v := range cycle {
 				from, to := k.members[v], k.members[cycle[(j+1)%len(cycle)]]

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -145,13 +146,13 @@ func (a leaks) tell(head *party, behind []*party) {
 func (p *party) leakID() string {
 	cause := ""
 	if hold := p.needsHold(); hold.Valid() {
-		return findingID(Leak, "behind "+functionOfFrame(hold.Stack.Site())) // whoever it stops
+		return finding.ID(Leak, "behind "+functionOfFrame(hold.Stack.Site())) // whoever it stops
 	} else if !forUser(p.at.Stack) {
 		cause = functionOfFrame(p.Created.Site())
 	} else if !p.Testing {
 		cause = functionOfFrame(p.Entry)
 	}
-	return findingID(Leak, p.waitID()+" after "+cause)
+	return finding.ID(Leak, p.waitID()+" after "+cause)
 }
 
 // tellHang reports where the tests stood, when nothing else explains a hang.

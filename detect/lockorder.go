@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -154,10 +155,11 @@ func (a *lockOrder) tell(c *lockCycle) bool {
 	default:
 		f := a.describe(c, cast)
 		if byChance(cast) {
-			f.plans = f.plans[:1]
+			finding.SetPlans(&f, finding.Plans(f)[:1]...)
 			a.suspect(f)
 		}
-		f.Evidence, f.Severity, f.plans = Ordered, Warning, nil
+		f.Evidence, f.Severity = Ordered, Warning
+		finding.SetPlans(&f)
 		f.Detail = "This run kept the sides apart, so it could not deadlock. It can if they are ever called concurrently."
 		a.report(f)
 	}
@@ -174,7 +176,8 @@ func byChance(cast []*occurrence) bool {
 
 // describe makes the prediction that the occurrences in cast will collide.
 func (a *lockOrder) describe(c *lockCycle, cast []*occurrence) Finding {
-	f := Finding{Kind: LockOrder, Evidence: Predicted, Severity: Error, plans: cyclePlans(c, cast)}
+	f := Finding{Kind: LockOrder, Evidence: Predicted, Severity: Error}
+	finding.SetPlans(&f, cyclePlans(c, cast)...)
 	var parts, names []string
 	var marks []state.Mark
 	var holds, writes, wants []Site
@@ -189,7 +192,7 @@ func (a *lockOrder) describe(c *lockCycle, cast []*occurrence) Finding {
 			writes, marks = append(writes, a.placed("wants to write", writer.want, e.to.Object)), append(marks, writer.want)
 		}
 	}
-	f.ID, f.Test, f.Sites = findingID(LockOrder, parts...), testOfMarks(marks...), slices.Concat(holds, writes, wants)
+	f.ID, f.Test, f.Sites = finding.ID(LockOrder, parts...), testOfMarks(marks...), slices.Concat(holds, writes, wants)
 	f.Message, f.Detail, f.Fix = explainCycle(c, names, len(writes) > 0)
 	return f
 }

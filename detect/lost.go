@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -40,7 +41,7 @@ func (s *signals) lost(how form, evidence Evidence, wait state.Mark, moves ...mo
 	if how == separate {
 		family = tooEarly // only the source tells them apart
 	}
-	f := s.draft(LostNotification, evidence, findingID(LostNotification, string(family), siteFunction(wait.Stack)), moves...)
+	f := s.draft(LostNotification, evidence, finding.ID(LostNotification, string(family), siteFunction(wait.Stack)), moves...)
 	f.Fix = lostFixes[how]
 	if wait.G.Test != "" {
 		f.Test = wait.G.Test

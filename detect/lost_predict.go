@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/internal/schedule"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
@@ -70,7 +71,7 @@ func (s *signals) predictSlip(c *condition, n *notifier) {
 		exact.Skip, exact.Times = e.round, 2
 		nearby.Skip, nearby.Times = max(e.round-2, 0), 5
 		whole.Times, whole.Until, whole.For = 1, schedule.Point{}, holdFor(e.station.first.wait, n.last)
-		f.plans = []schedule.Plan{planOf(exact), planOf(nearby), planOf(whole)}
+		finding.SetPlans(&f, []schedule.Plan{planOf(exact), planOf(nearby), planOf(whole)}...)
 		return f
 	}})
 }
@@ -104,11 +105,11 @@ func (s *signals) predictEarly(st *station) {
 			f.Detail = "The state can change, and the notification be made, after the test and before the Lock. The goroutine then waits for something that has already happened."
 		}
 		at, until := pointOf(trace.OpAcquire, t.entered), pointOf(trace.OpNotify, t.woken)
-		f.plans = []schedule.Plan{
+		finding.SetPlans(&f, []schedule.Plan{
 			planOf(schedule.Pause{At: at, Skip: t.entry, Times: 1, Until: until, For: holdFor(t.entered, t.woken)}),
 			planOf(schedule.Pause{At: at, Times: 1, For: holdFor(st.first.entered, last)}),
 			planOf(schedule.Pause{At: at, Times: 8, Until: until, For: holdFor(t.entered, t.woken)}),
-		}
+		}...)
 		return f
 	}})
 }
@@ -150,12 +151,12 @@ func (s *signals) predictChoice(st *station, n *notifier) {
 		f.Message = fmt.Sprintf("a Signal on %s can leave %s asleep although it could go on", s.nameOf(c.object, first.wait.Stack), whoAt(first.wait.Stack))
 		f.Detail = why
 		if chose {
-			f.plans = append(f.plans, planOf(schedule.Pause{
+			finding.SetPlans(&f, append(finding.Plans(f), planOf(schedule.Pause{
 				At: pointOf(trace.OpAcquire, first.entered), Skip: first.entry, Times: 1,
 				Until: pointOf(trace.OpWait, second.wait), For: holdFor(first.entered, second.wait),
-			}))
+			}))...)
 		}
-		f.plans = append(f.plans, gatheringPlans(st, &seen, other)...)
+		finding.SetPlans(&f, append(finding.Plans(f), gatheringPlans(st, &seen, other)...)...)
 		return f
 	}})
 }
@@ -204,9 +205,9 @@ func (s *signals) predictReset(st *station, d *door) {
 		pause := schedule.Pause{At: pointOf(trace.OpWake, t.wait), Until: pointOf(trace.OpAcquire, reset), For: holdFor(t.woken, reset)}
 		last := pause
 		last.Skip = t.round
-		f.plans = []schedule.Plan{planOf(pause)}
+		finding.SetPlans(&f, []schedule.Plan{planOf(pause)}...)
 		if last.Skip > 0 {
-			f.plans = append(f.plans, planOf(last))
+			finding.SetPlans(&f, append(finding.Plans(f), planOf(last))...)
 		}
 		return f
 	}})
@@ -224,7 +225,7 @@ func (s *signals) predictSilence(st *station, d *door) {
 		f := s.lost(untoldChange, Predicted, wait, move{leftWaiting, wait, st.on}, move{"changes the state under", change, st.monitor.lock})
 		f.Message = fmt.Sprintf("%s changes what %s waits for, without notifying %s", whoAt(change.Stack), whoAt(wait.Stack), s.nameOf(st.on, wait.Stack))
 		f.Detail = "A waiter looks at its state only when it is woken. One that is already asleep when the change is made stays asleep."
-		f.plans = []schedule.Plan{planOf(schedule.Pause{At: pointOf(trace.OpAcquire, change), Skip: skip, Times: 1, For: holdFor(change, last) + 20*time.Millisecond})}
+		finding.SetPlans(&f, []schedule.Plan{planOf(schedule.Pause{At: pointOf(trace.OpAcquire, change), Skip: skip, Times: 1, For: holdFor(change, last) + 20*time.Millisecond})}...)
 		return f
 	}})
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/internal/wire"
 	"github.com/syncscope/syncscope/trace"
@@ -80,7 +81,7 @@ func misuseID(rule string, at *trace.Stack) string {
 	if rule == wire.RuleCopied {
 		rule = string(copied)
 	}
-	return findingID(Misuse, rule, siteFunction(at))
+	return finding.ID(Misuse, rule, siteFunction(at))
 }
 
 // leadUp returns the earlier steps that make the breaking of a rule understood.
@@ -234,7 +235,7 @@ func (s *signals) checkOrphan(hold state.Hold) {
 	}
 	if seen := s.sight(formKey{neverFreed, hold.Since.Stack, nil}, harm); seen != nil {
 		seen.word = func() Finding {
-			id := findingID(Misuse, string(neverFreed), siteFunction(hold.Since.Stack))
+			id := finding.ID(Misuse, string(neverFreed), siteFunction(hold.Since.Stack))
 			f := s.draft(Misuse, Observed, id, move{"ends holding", hold.Since, o}, move{"waits for ever for", victim, o})
 			f.Message = fmt.Sprintf("%s locked %s, and its goroutine ended without unlocking it", whoAt(hold.Since.Stack), s.nameOf(o, hold.Since.Stack))
 			f.Detail = "Nobody else released the lock, so whoever asks for it next blocks for ever."

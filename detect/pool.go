@@ -3,6 +3,7 @@ package detect
 import (
 	"slices"
 
+	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/internal/schedule"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
@@ -185,7 +186,7 @@ func (a *pools) finish() error {
 	perTest := map[string]int{}
 	for i, c := range a.found {
 		stacks := []*trace.Stack{c.borrow.lock.Stack, c.nested.lock.Stack}
-		known := func(f Finding) bool { return f.Severity == Error && f.pointsAt(stacks) }
+		known := func(f Finding) bool { return f.Severity == Error && pointsAt(f, stacks) }
 		if !concurrent[i] || slices.ContainsFunc(a.result.Findings, known) || slices.ContainsFunc(a.result.Suspicions, known) {
 			continue
 		}
@@ -201,7 +202,7 @@ func (a *pools) describe(c poolInversion) Finding {
 	borrow, nested := c.borrow, c.nested
 	hold := a.placed(holdRole(nested.lock), nested.lock, nested.outer)
 	f := Finding{
-		ID:   findingID(WaitHolding, nestedID(nested.lock.Stack, nested.pool.Stack), functionOfFrame(borrow.lock.Stack.Site())),
+		ID:   finding.ID(WaitHolding, nestedID(nested.lock.Stack, nested.pool.Stack), functionOfFrame(borrow.lock.Stack.Site())),
 		Kind: WaitHolding, Evidence: Predicted, Severity: Error, Test: testOfMarks(borrow.lock, nested.lock),
 		Message: hold.Object + " is held across a wait for something that is given only after taking it",
 		Detail:  "One goroutine asks for a pooled or guarded resource with the lock held. If none is free it waits for another goroutine, which needs the lock first.",
@@ -220,6 +221,6 @@ func (a *pools) describe(c poolInversion) Finding {
 	if borrow.pool.Valid() {
 		pauses = append(pauses, schedule.Pause{At: ask, Holding: true, For: span, Until: lock})
 	}
-	f.plans = []schedule.Plan{{Pauses: pauses}}
+	finding.SetPlans(&f, []schedule.Plan{{Pauses: pauses}}...)
 	return f
 }

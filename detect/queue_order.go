@@ -4,6 +4,7 @@ import (
 	"container/heap"
 	"fmt"
 
+	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -130,7 +131,7 @@ func (s *signals) checkTurn(step *state.Step, l *waitingLine, arrival state.Mark
 		served.Stack = arrival.Stack
 	}
 	seen.word = func() Finding {
-		id := findingID(Barging, string(outOfTurn), o.Type, siteFunction(o.Stack))
+		id := finding.ID(Barging, string(outOfTurn), o.Type, siteFunction(o.Stack))
 		f := s.draft(Barging, Observed, id, move{"is due next at", waiter, o}, move{"is served first at", served, o})
 		f.Message = fmt.Sprintf("%s promises %s, but served %s out of turn", s.nameOf(o, waiter.Stack), orderWords[o.Order], whoAt(served.Stack))
 		f.Detail = "The synchronizer declared the order in which it serves its waiters, and the trace shows another."
@@ -196,7 +197,7 @@ func (s *signals) checkPermits(step *state.Step) {
 			if value > 0 {
 				role, message = "releases", fmt.Sprintf("rose to %d permits, past its maximum of %d", value, o.Capacity)
 			}
-			f := s.draft(Misuse, Observed, findingID(Misuse, string(outOfRange), siteFunction(o.Stack)), move{role, at, o})
+			f := s.draft(Misuse, Observed, finding.ID(Misuse, string(outOfRange), siteFunction(o.Stack)), move{role, at, o})
 			f.Message = s.nameOf(o, at.Stack) + " " + message
 			f.Detail = "A semaphore's value is its initial value, plus what was released, less what was acquired. It must stay between 0 and the maximum."
 			f.Fix = "grant a request only when there are enough permits, and refuse a release past the maximum"

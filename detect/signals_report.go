@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/internal/schedule"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
@@ -140,12 +141,12 @@ const maxSignalPlans = 4
 // addPlans gives a suspicion the best plan of another way to bring it about.
 func (s *signals) addPlans(other Finding) {
 	at := slices.IndexFunc(s.result.Suspicions, func(f Finding) bool { return f.ID == other.ID })
-	if at < 0 || len(other.plans) == 0 {
+	if at < 0 || len(finding.Plans(other)) == 0 {
 		return
 	}
-	f, best := &s.result.Suspicions[at], other.plans[0]
-	if !slices.ContainsFunc(f.plans, func(p schedule.Plan) bool { return sameLine(p.Pauses[0].At.Stack, best.Pauses[0].At.Stack) }) {
-		f.plans = append(f.plans[:min(len(f.plans), maxSignalPlans-1)], best)
+	f, best := &s.result.Suspicions[at], finding.Plans(other)[0]
+	if !slices.ContainsFunc(finding.Plans(*f), func(p schedule.Plan) bool { return sameLine(p.Pauses[0].At.Stack, best.Pauses[0].At.Stack) }) {
+		finding.SetPlans(f, append(finding.Plans(*f)[:min(len(finding.Plans(*f)), maxSignalPlans-1)], best)...)
 	}
 }
 

@@ -12,6 +12,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/internal/tracetest"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -100,7 +101,7 @@ func verdicts(t *testing.T, tr *trace.Trace, options Options) []string {
 		if i >= len(result.Findings) {
 			how = "suspected"
 		}
-		if f.Message == "" || f.Fix == "" || (f.Evidence == Predicted) != (len(f.plans) > 0) || len(f.plans) > 4 {
+		if f.Message == "" || f.Fix == "" || (f.Evidence == Predicted) != (len(finding.Plans(f)) > 0) || len(finding.Plans(f)) > 4 {
 			t.Errorf("incomplete finding: %+v", f)
 		}
 		var functions []string

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -111,7 +112,7 @@ func (s *signals) wordFamine(m famine) Finding {
 			others = append(others, whoAt(at))
 		}
 	}
-	f := s.draft(Starvation, Observed, findingID(Starvation, siteFunction(m.since.Stack)), inTraceOrder(moves...)...)
+	f := s.draft(Starvation, Observed, finding.ID(Starvation, siteFunction(m.since.Stack)), inTraceOrder(moves...)...)
 	f.Message = fmt.Sprintf("%s waited %v for %s while %d later arrivals were served",
 		whoAt(m.since.Stack), (m.until.Time - m.since.Time).Round(time.Millisecond), s.nameOf(cmp.Or(m.on, m.at), m.since.Stack), m.overtakes)
 	if slices.Sort(others); len(others) > 0 {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/internal/schedule"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
@@ -116,7 +117,7 @@ func (s *signals) checkLateAdd(o *state.Object, a *actor, g *group, r raise) {
 }
 
 func (s *signals) addRace(evidence Evidence, o *state.Object, r raise, wait state.Mark) Finding {
-	id := findingID(Misuse, string(addRaces), siteFunction(r.Stack))
+	id := finding.ID(Misuse, string(addRaces), siteFunction(r.Stack))
 	f := s.draft(Misuse, evidence, id, move{"finds nothing to wait for in", wait, o}, move{"adds too late to", r.Mark, o})
 	verb := "can return"
 	if evidence == Observed {
@@ -132,9 +133,9 @@ func (s *signals) addRace(evidence Evidence, o *state.Object, r raise, wait stat
 		pause := schedule.Pause{At: pointOf(trace.OpAdd, r.Mark), Until: pointOf(trace.OpWait, wait), For: holdFor(r.Mark, wait)}
 		all := pause
 		all.Times = 64
-		f.plans = []schedule.Plan{planOf(pause)}
+		finding.SetPlans(&f, []schedule.Plan{planOf(pause)}...)
 		if r.first {
-			f.plans = append(f.plans, planOf(all))
+			finding.SetPlans(&f, append(finding.Plans(f), planOf(all))...)
 		}
 	}
 	return f
@@ -148,11 +149,11 @@ func (s *signals) checkDone(step *state.Step, a *actor, g *group) {
 		return
 	}
 	s.guesses.add(guess{unless: [2]state.Mark{add, done}, weak: true, word: func() Finding {
-		f := s.draft(Misuse, Predicted, findingID(Misuse, string(doneRaces), siteFunction(add.Stack)), move{"calls Done on", done, o}, move{"adds too late to", add, o})
+		f := s.draft(Misuse, Predicted, finding.ID(Misuse, string(doneRaces), siteFunction(add.Stack)), move{"calls Done on", done, o}, move{"adds too late to", add, o})
 		f.Message = fmt.Sprintf("Done on %s can come before the Add in %s, and make the counter negative", s.nameOf(o, add.Stack), whoAt(add.Stack))
 		f.Detail = "The goroutine is started before it is counted, and nothing keeps it from finishing first."
 		f.Fix = "call Add before the go statement, or use WaitGroup.Go"
-		f.plans = []schedule.Plan{planOf(schedule.Pause{At: pointOf(trace.OpAdd, add), Times: 1, Until: pointOf(trace.OpAdd, done), For: holdFor(add, done)})}
+		finding.SetPlans(&f, []schedule.Plan{planOf(schedule.Pause{At: pointOf(trace.OpAdd, add), Times: 1, Until: pointOf(trace.OpAdd, done), For: holdFor(add, done)})}...)
 		return f
 	}})
 }

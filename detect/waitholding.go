@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/internal/schedule"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
@@ -113,7 +114,7 @@ func (a *waitHolding) finish() error {
 			if l.solid != solid || !concurrent[2*i] || !concurrent[2*i+1] {
 				continue
 			}
-			id := findingID(WaitHolding, nestedID(l.wait.hold.since.Stack, l.wait.at.Stack), functionOfFrame(l.errand.lock.Stack.Site()))
+			id := finding.ID(WaitHolding, nestedID(l.wait.hold.since.Stack, l.wait.at.Stack), functionOfFrame(l.errand.lock.Stack.Site()))
 			if told[id] || a.happened(l.wait.hold.since.Stack, l.wait.at.Stack) {
 				continue
 			}
@@ -161,7 +162,7 @@ func (a *waitHolding) describe(id string, l lockout, s *waitSurvey) Finding {
 	case trace.KindChan:
 		f.Fix = "release the lock before the channel operation; for a send that must not block, use an unbounded synch.Buffer"
 	}
-	f.plans = l.plans(s)
+	finding.SetPlans(&f, l.plans(s)...)
 	return f
 }
 

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/syncscope/syncscope/detect"
+	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/internal/report"
 	"github.com/syncscope/syncscope/internal/schedule"
 	"github.com/syncscope/syncscope/internal/state"
@@ -73,7 +74,7 @@ func (w *watcher) claims(from *analysis, findings []detect.Finding) []*claim {
 	add := func(f detect.Finding, index int) {
 		one := report.Report{Findings: []detect.Finding{f}}
 		w.job.Policy.Apply(&one)
-		if plans := schedule.Of(f); len(plans) > 0 && len(one.Findings) > 0 && !w.claimed[f.ID] {
+		if plans := finding.Plans(f); len(plans) > 0 && len(one.Findings) > 0 && !w.claimed[f.ID] {
 			claims = append(claims, &claim{finding: f, plans: plans, index: index, tests: from.tests})
 			w.claimed[f.ID] = true
 		}

@@ -53,7 +53,3 @@ type Plan struct {
 	// Together ends all pauses as soon as a goroutine is held at each.
 	Together bool
 }
-
-// Of returns the plans that package detect, which sets it, attached to one of
-// its findings. They are no part of that package's public API.
-var Of func(finding any) []Plan

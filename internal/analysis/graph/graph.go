@@ -1,13 +1,16 @@
-package detect
+// Package graph finds cycles in directed graphs, for the wait-for graph and the
+// lock-order graph. Components uses Tarjan's algorithm, without recursion;
+// ShortestCycles is a breadth-first search; AllCycles a bounded depth-first one.
+package graph
 
 import "slices"
 
-// A digraph lists the successors of each of its vertices, which are numbered from 0.
-type digraph [][]int32
+// A Directed graph lists the successors of each of its vertices, which are numbered from 0.
+type Directed [][]int32
 
-// components returns the strongly connected components that hold a cycle, each
+// Components returns the strongly connected components that hold a cycle, each
 // sorted, and each before those that lead to it.
-func (d digraph) components() [][]int32 {
+func (d Directed) Components() [][]int32 {
 	type visit struct{ v, next int32 }
 	var (
 		found   [][]int32
@@ -61,10 +64,10 @@ func (d digraph) components() [][]int32 {
 	return found
 }
 
-// within returns the part of d on the given vertices, which are sorted and are
+// Within returns the part of d on the given vertices, which are sorted and are
 // numbered anew by their positions.
-func (d digraph) within(vertices []int32) digraph {
-	part := make(digraph, len(vertices))
+func (d Directed) Within(vertices []int32) Directed {
+	part := make(Directed, len(vertices))
 	for i, v := range vertices {
 		for _, w := range d[v] {
 			if j, ok := slices.BinarySearch(vertices, w); ok {
@@ -75,10 +78,10 @@ func (d digraph) within(vertices []int32) digraph {
 	return part
 }
 
-// shortestCycles calls visit with the shortest cycle that begins at start and
+// ShortestCycles calls visit with the shortest cycle that begins at start and
 // returns to it from each other vertex, shortest first, until visit returns
 // false. It returns the number of edges that it looked at.
-func (d digraph) shortestCycles(start int32, visit func(cycle []int32) bool) (work int) {
+func (d Directed) ShortestCycles(start int32, visit func(cycle []int32) bool) (work int) {
 	from := make([]int32, len(d)) // the predecessor plus one
 	from[start] = start + 1
 	work = len(d) / 8
@@ -104,9 +107,9 @@ func (d digraph) shortestCycles(start int32, visit func(cycle []int32) bool) (wo
 	return work
 }
 
-// allCycles calls visit with each simple cycle of the given length, from its
+// AllCycles calls visit with each simple cycle of the given length, from its
 // lowest vertex, while the budget of edges to look at lasts.
-func (d digraph) allCycles(length int, budget *int, visit func(cycle []int32)) {
+func (d Directed) AllCycles(length int, budget *int, visit func(cycle []int32)) {
 	var extend func(path []int32)
 	extend = func(path []int32) {
 		for _, w := range d[path[len(path)-1]] {
