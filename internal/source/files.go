@@ -9,6 +9,9 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+
+	"github.com/syncscope/syncscope/internal/source/load"
+	"github.com/syncscope/syncscope/trace"
 )
 
 // maxFileSize keeps a trace from making us read and parse something huge.
@@ -154,4 +157,19 @@ func (f *goFile) touching(line int, visit func(ast.Node)) {
 		visit(n)
 		return true
 	})
+}
+
+// NewFiles returns the source of the program that info describes.
+func NewFiles(info *trace.Info) *Files { return &Files{goroot: info.GOROOT} }
+
+// Func returns the type-checked function that a frame was running. It returns
+// nil if the file is missing or has changed.
+func (fs *Files) Func(frame trace.Frame) *load.Func {
+	loader := load.For(fs.goroot)
+	if f := loader.File(fs.Locate(frame.File)); f != nil {
+		if syntax := f.FuncSyntax(frame.Function, frame.Line); syntax != nil {
+			return f.Func(syntax)
+		}
+	}
+	return nil
 }

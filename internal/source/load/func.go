@@ -1,0 +1,283 @@
+package load
+
+import (
+	"bytes"
+	"go/ast"
+	"go/token"
+	"go/types"
+	"iter"
+	"slices"
+	"sync"
+
+	"golang.org/x/tools/go/cfg"
+
+	"github.com/syncscope/syncscope/internal/idioms"
+)
+
+// A Func is a type-checked function, function literal, or declaration of
+// package-level variables.
+type Func struct {
+	File *File
+	// Node is an *ast.FuncDecl, an *ast.FuncLit or, with no Type and no Body, an *ast.GenDecl.
+	Node ast.Node
+	Type *ast.FuncType
+	Body *ast.BlockStmt
+	// Outer is the function around a literal.
+	Outer *Func
+	// The rest is shared by a declaration and the literals in it.
+	*types.Info
+	*index
+
+	graph func() *cfg.CFG
+}
+
+// An index holds what one walk over a declaration finds.
+type index struct {
+	parents     map[ast.Node]ast.Node
+	funcs       map[ast.Node]*Func
+	assignments map[*types.Var][]Assignment
+}
+
+// Func returns the function whose syntax is n, an *ast.FuncDecl or *ast.FuncLit
+// of f. Of any other node it returns the innermost function around it, or nil.
+func (f *File) Func(n ast.Node) *Func {
+	f.loader.mu.Lock()
+	defer f.loader.mu.Unlock()
+	f.join()
+	for _, d := range f.decls {
+		if Contains(d.syntax, n) {
+			return d.function().Around(n)
+		}
+	}
+	return nil
+}
+
+// function returns nil for a declaration of types or constants.
+func (d *decl) function() *Func {
+	if group, ok := d.syntax.(*ast.GenDecl); d.fn != nil || ok && group.Tok != token.VAR {
+		return d.fn
+	}
+	info := d.check()
+	x := &index{parents: map[ast.Node]ast.Node{}, funcs: map[ast.Node]*Func{}, assignments: map[*types.Var][]Assignment{}}
+	declare := func(n ast.Node, signature *ast.FuncType, body *ast.BlockStmt) {
+		fn := &Func{File: d.file, Node: n, Type: signature, Body: body, Outer: x.around(x.parents[n]), Info: info, index: x}
+		fn.graph = sync.OnceValue(fn.newCFG)
+		x.funcs[n] = fn
+	}
+	declare(d.syntax, nil, nil)
+	ast.PreorderStack(d.syntax, nil, func(n ast.Node, outer []ast.Node) bool {
+		if len(outer) > 0 {
+			x.parents[n] = outer[len(outer)-1]
+		}
+		switch n := n.(type) {
+		case *ast.FuncDecl:
+			declare(n, n.Type, n.Body)
+		case *ast.FuncLit:
+			declare(n, n.Type, n.Body)
+		case ast.Stmt, *ast.ValueSpec:
+			x.around(n).noteAssignments(n)
+		}
+		return true
+	})
+	d.fn = x.funcs[d.syntax]
+	return d.fn
+}
+
+// Contains reports whether inner is outer or lies in it.
+func Contains(outer, inner ast.Node) bool {
+	return outer.Pos() <= inner.Pos() && inner.End() <= outer.End()
+}
+
+// Parent returns the node around n, which is in the same declaration as fn.
+func (fn *Func) Parent(n ast.Node) ast.Node { return fn.parents[n] }
+
+// Ancestors yields the nodes around n, from its parent to the body of its function.
+func (fn *Func) Ancestors(n ast.Node) iter.Seq[ast.Node] {
+	return func(yield func(ast.Node) bool) {
+		for at := fn.parents[n]; at != nil && fn.funcs[at] == nil && yield(at); {
+			at = fn.parents[at]
+		}
+	}
+}
+
+// Around returns the innermost function that is n or holds it. n is in the same
+// declaration as fn.
+func (fn *Func) Around(n ast.Node) *Func {
+	if fn == nil {
+		return nil
+	}
+	return fn.around(n)
+}
+
+func (x *index) around(n ast.Node) *Func {
+	for n != nil && x.funcs[n] == nil {
+		n = x.parents[n]
+	}
+	return x.funcs[n]
+}
+
+// Top returns the declaration that is fn or holds it.
+func (fn *Func) Top() *Func {
+	for fn.Outer != nil {
+		fn = fn.Outer
+	}
+	return fn
+}
+
+// Walk yields n and the nodes in it, but none inside a function literal.
+func Walk(n ast.Node) iter.Seq[ast.Node] {
+	return func(yield func(ast.Node) bool) {
+		more := true
+		ast.Inspect(n, func(n ast.Node) bool {
+			_, isLiteral := n.(*ast.FuncLit)
+			more = more && (n == nil || yield(n))
+			return more && !isLiteral
+		})
+	}
+}
+
+// CFG returns the control-flow graph of the body. A call that never returns,
+// such as panic or t.Fatal, ends its block with no successor. Without a body
+// the graph is that of an empty one.
+func (fn *Func) CFG() *cfg.CFG { return fn.graph() }
+
+func (fn *Func) newCFG() *cfg.CFG {
+	body := fn.Body
+	if body == nil || fn.File.Broken {
+		body = new(ast.BlockStmt)
+	}
+	return cfg.New(body, func(call *ast.CallExpr) bool { return fn.Op(call) != idioms.Exit })
+}
+
+// Params returns the variables of the receiver, which is nil if there is none,
+// and of the parameters. One without a name is nil too.
+func (fn *Func) Params() (receiver *types.Var, params []*types.Var) {
+	variables := func(list *ast.FieldList) (all []*types.Var) {
+		for _, field := range list.List {
+			if field.Names == nil {
+				all = append(all, nil)
+			}
+			for _, name := range field.Names {
+				all = append(all, fn.Var(name))
+			}
+		}
+		return all
+	}
+	if decl, ok := fn.Node.(*ast.FuncDecl); ok && decl.Recv.NumFields() > 0 {
+		receiver = variables(decl.Recv)[0]
+	}
+	if fn.Type != nil {
+		params = variables(fn.Type.Params)
+	}
+	return receiver, params
+}
+
+// Called returns the function, method, built-in or variable that call names, or nil.
+func (fn *Func) Called(call *ast.CallExpr) types.Object {
+	if name := CalledName(call); name != nil {
+		return fn.Uses[name]
+	}
+	return nil
+}
+
+// CalledName returns the last identifier of what call calls: c in a.b.c[T](x).
+func CalledName(call *ast.CallExpr) *ast.Ident {
+	for e := call.Fun; ; {
+		switch n := ast.Unparen(e).(type) {
+		case *ast.Ident:
+			return n
+		case *ast.SelectorExpr:
+			return n.Sel
+		case *ast.IndexExpr:
+			e = n.X
+		case *ast.IndexListExpr:
+			e = n.X
+		default:
+			return nil
+		}
+	}
+}
+
+// Op returns what call does, if package idioms knows the callee.
+func (fn *Func) Op(call *ast.CallExpr) idioms.Op { return idioms.Of(fn.Called(call)) }
+
+// Callee returns the function that call runs, if the source settles that and
+// has its body: a function, a method of a concrete type, or a literal, which may
+// be in a variable that is assigned once.
+func (fn *Func) Callee(call *ast.CallExpr) *Func {
+	target := ast.Unparen(call.Fun)
+	if value := fn.Value(fn.Var(target)); value != nil {
+		target = value
+	}
+	if literal, ok := target.(*ast.FuncLit); ok {
+		return fn.funcs[literal]
+	}
+	called, _ := fn.Called(&ast.CallExpr{Fun: target}).(*types.Func)
+	if called == nil {
+		return nil
+	}
+	if callee := fn.Declaration(called); callee != nil && callee.Body != nil {
+		return callee
+	}
+	return nil
+}
+
+// Declaration returns the declaration of a function, a method of a concrete
+// type or a package-level variable that fn mentions, or nil.
+func (fn *Func) Declaration(o types.Object) *Func {
+	l := fn.File.loader
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if d := l.decls[o.Pos()]; d != nil {
+		return d.function()
+	}
+	return nil
+}
+
+// Mentions returns the declarations in the package of f that have an identifier
+// with the given name. Only their types tell which of those mean the same thing.
+// It returns false, and checks nothing, if there are more than limit.
+func (f *File) Mentions(name string, limit int) (found []*Func, ok bool) {
+	f.loader.mu.Lock()
+	defer f.loader.mu.Unlock()
+	f.join()
+	f.pkg.scan(true)
+	files := f.pkg.files
+	if !slices.Contains(files, f) {
+		files = append(slices.Clip(files), f)
+	}
+	var decls []*decl
+	for _, other := range files {
+		if !bytes.Contains(other.Text, []byte(name)) {
+			continue
+		}
+		other.join()
+		for _, d := range other.decls {
+			if other.pkg == f.pkg && d.mentions(name) {
+				decls = append(decls, d)
+			}
+		}
+	}
+	if len(decls) > limit {
+		return nil, false
+	}
+	for _, d := range decls {
+		if fn := d.function(); fn != nil {
+			found = append(found, fn)
+		}
+	}
+	return found, true
+}
+
+func (d *decl) mentions(name string) bool {
+	start, end := d.file.lines.Offset(d.syntax.Pos()), d.file.lines.Offset(d.syntax.End())
+	if start > end || !bytes.Contains(d.file.Text[start:end], []byte(name)) {
+		return false
+	}
+	for n := range ast.Preorder(d.syntax) {
+		if id, ok := n.(*ast.Ident); ok && id.Name == name {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,167 @@
+// Package load parses and type-checks Go source on demand. It needs no go
+// command and no compiled packages, and it tolerates errors: what cannot be
+// resolved has no type.
+//
+// Checking a package in the usual way checks all that it imports, which takes
+// seconds. Questions about a trace concern a few functions, so this package
+// checks one function at a time:
+//
+//  1. Scan the lines of a folder's files for the names that each may declare.
+//  2. Collect the declarations that the function mentions, and those that they
+//     mention in turn, parsing only the files that step 1 points to. A type
+//     brings its methods. Of a function, only the signature counts.
+//  3. Do the same in each imported package that those declarations mention.
+//  4. Add the new declarations to their [types.Package] with a checker of their
+//     own, and check the function's body with them.
+//
+// A process reads and checks everything once, and shares the result. All that
+// this package returns is immutable and safe for concurrent use.
+package load
+
+import (
+	"bytes"
+	"go/ast"
+	"go/parser"
+	"go/token"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+)
+
+// maxFileSize keeps a trace from making us read and parse something huge.
+const maxFileSize = 8 << 20
+
+// A Loader holds the source that has been read for one Go installation.
+type Loader struct {
+	goroot    string
+	positions *token.FileSet
+
+	mu      sync.Mutex // guards the maps, and every folder, package and declaration
+	files   map[string]*File
+	folders map[string]*folder
+	modules map[string]*module  // by folder
+	decls   map[token.Pos]*decl // by the position of a declared name
+}
+
+var loaders sync.Map // by GOROOT
+
+// For returns the process's loader for programs that were built with the given
+// GOROOT. If that is not on this machine, a local one stands in for it.
+func For(goroot string) *Loader {
+	l, ok := loaders.Load(goroot)
+	if ok {
+		return l.(*Loader)
+	}
+	root := findGOROOT(goroot)
+	l, _ = loaders.LoadOrStore(root, &Loader{
+		goroot: root, positions: token.NewFileSet(),
+		files: map[string]*File{}, folders: map[string]*folder{}, modules: map[string]*module{}, decls: map[token.Pos]*decl{},
+	})
+	loaders.Store(goroot, l)
+	return l.(*Loader)
+}
+
+// A File is a Go source file.
+type File struct {
+	Path string
+	Text []byte
+	// Syntax is partial after a syntax error, which sets Broken.
+	Syntax *ast.File
+	Broken bool
+	// Std says that it is part of the standard library, and no test.
+	Std bool
+
+	loader *Loader
+	lines  *token.File
+	parsed bool
+	// These are set when the file joins its package.
+	pkg     *pkg
+	decls   []*decl
+	imports map[string]*ast.ImportSpec // by the name that the file uses
+	dots    []*ast.ImportSpec          // imported with a dot
+}
+
+// File returns the file at an absolute path, or nil if it is not Go source.
+func (l *Loader) File(path string) *File {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if f := l.read(path); f != nil && f.parse() {
+		return f
+	}
+	return nil
+}
+
+func (l *Loader) read(path string) *File {
+	f, tried := l.files[path]
+	if tried {
+		return f
+	}
+	// A trace may come from anyone, and what is quoted from it may go to anyone.
+	if target, err := filepath.EvalSymlinks(path); err == nil && strings.HasSuffix(target, ".go") {
+		if text := readRegular(target); text != nil {
+			f = &File{Path: path, Text: text, loader: l}
+			f.Std = l.moduleOf(filepath.Dir(path)).path == stdModule && !f.IsTest()
+		}
+	}
+	l.files[path] = f
+	return f
+}
+
+// parse reports whether the file has a package clause at least.
+func (f *File) parse() bool {
+	if !f.parsed {
+		f.parsed = true
+		mode := parser.SkipObjectResolution
+		if !f.Std {
+			mode |= parser.ParseComments
+		}
+		syntax, err := parser.ParseFile(f.loader.positions, f.Path, f.Text, mode)
+		if syntax != nil && syntax.Package.IsValid() {
+			f.Syntax, f.Broken, f.lines = syntax, err != nil, f.loader.positions.File(syntax.Package)
+		}
+	}
+	return f.Syntax != nil
+}
+
+// readRegular returns nil for anything but a regular file of a sane size.
+// Opening a pipe or a device could block, so it looks first.
+func readRegular(path string) []byte {
+	if !isRegular(path) {
+		return nil
+	}
+	text, err := os.ReadFile(path)
+	if err != nil {
+		return nil
+	}
+	return text
+}
+
+func isRegular(path string) bool {
+	stat, err := os.Stat(path)
+	return err == nil && stat.Mode().IsRegular() && stat.Size() <= maxFileSize
+}
+
+func (f *File) open(string) (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(f.Text)), nil }
+
+// IsTest reports whether only go test builds the file.
+func (f *File) IsTest() bool { return strings.HasSuffix(f.Path, "_test.go") }
+
+// Line returns the line of a position. It ignores //line directives, since a
+// frame that obeys one names another file.
+func (f *File) Line(pos token.Pos) int { return f.loader.positions.PositionFor(pos, false).Line }
+
+// LineText returns a line without its ending, or "" if there is no such line.
+func (f *File) LineText(line int) string {
+	if line < 1 || line > f.lines.LineCount() {
+		return ""
+	}
+	text, _, _ := bytes.Cut(f.Text[f.lines.Offset(f.lines.LineStart(line)):], []byte("\n"))
+	return strings.TrimPrefix(strings.TrimSuffix(string(text), "\r"), "\ufeff")
+}
+
+// Spans reports whether n has a part on the line.
+func (f *File) Spans(n ast.Node, line int) bool {
+	return f.Line(n.Pos()) <= line && line <= f.Line(n.End())
+}
