@@ -41,14 +41,14 @@ type indexEntry struct {
 
 // Write writes one HTML page that shows the inputs and needs no network.
 func Write(w io.Writer, inputs []Input, options Options) error {
-	surveys := make([]*timeline.Survey, len(inputs))
+	summaries := make([]*timeline.Summary, len(inputs))
 	for i, in := range inputs {
-		surveys[i] = timeline.NewSurvey(in.events(), in.Findings)
+		summaries[i] = timeline.Summarize(in.events(), in.Findings)
 	}
 	var embedded []string
-	for i, limit := range share(options.maxEvents(), inputs, surveys) {
+	for i, limit := range share(options.maxEvents(), inputs, summaries) {
 		var data bytes.Buffer
-		if err := surveys[i].Cut(surveys[i].Surroundings(limit)).Encode(&data, !options.NoSource); err != nil {
+		if err := summaries[i].Timeline(summaries[i].NearFindings(limit)).Encode(&data, !options.NoSource); err != nil {
 			return err
 		}
 		embedded = append(embedded, base64.StdEncoding.EncodeToString(data.Bytes()))
@@ -60,7 +60,7 @@ func Write(w io.Writer, inputs []Input, options Options) error {
 const findingsWeight = 8
 
 // share divides room for events among the inputs. What one does not need goes to the others.
-func share(room int64, inputs []Input, surveys []*timeline.Survey) []int64 {
+func share(room int64, inputs []Input, summaries []*timeline.Summary) []int64 {
 	weight := func(i int) int64 {
 		if len(inputs[i].Findings) > 0 {
 			return findingsWeight
@@ -72,14 +72,14 @@ func share(room int64, inputs []Input, surveys []*timeline.Survey) []int64 {
 	for i := range inputs {
 		order, weights = append(order, i), weights+weight(i)
 	}
-	slices.SortFunc(order, func(a, b int) int { return cmp.Compare(surveys[a].Events*weight(b), surveys[b].Events*weight(a)) })
+	slices.SortFunc(order, func(a, b int) int { return cmp.Compare(summaries[a].Events*weight(b), summaries[b].Events*weight(a)) })
 	limits := make([]int64, len(inputs))
 	for _, i := range order {
 		fair := room
 		if weights > weight(i) {
 			fair = room / weights * weight(i)
 		}
-		limits[i] = min(surveys[i].Events, fair)
+		limits[i] = min(summaries[i].Events, fair)
 		room, weights = room-limits[i], weights-weight(i)
 	}
 	return limits

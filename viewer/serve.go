@@ -20,7 +20,7 @@ import (
 // loopback address and name one as their Host. The second check keeps out web
 // sites whose names have been pointed at this machine.
 func Handler(inputs []Input, options Options) http.Handler {
-	s := &server{inputs: slices.Clone(inputs), options: options, surveys: make([]*timeline.Survey, len(inputs))}
+	s := &server{inputs: slices.Clone(inputs), options: options, summaries: make([]*timeline.Summary, len(inputs))}
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /{$}", s.page)
 	mux.HandleFunc("GET /trace/{number}", s.trace)
@@ -49,8 +49,8 @@ type server struct {
 	inputs  []Input
 	options Options
 
-	mu      sync.Mutex // one cut at a time, which also bounds memory
-	surveys []*timeline.Survey
+	mu        sync.Mutex // one timeline at a time, which also bounds memory
+	summaries []*timeline.Summary
 }
 
 func (s *server) page(w http.ResponseWriter, _ *http.Request) {
@@ -78,14 +78,14 @@ func (s *server) trace(w http.ResponseWriter, r *http.Request) {
 	if r.Context().Err() != nil {
 		return
 	}
-	if s.surveys[n] == nil {
-		s.surveys[n] = timeline.NewSurvey(s.inputs[n].events(), s.inputs[n].Findings)
+	if s.summaries[n] == nil {
+		s.summaries[n] = timeline.Summarize(s.inputs[n].events(), s.inputs[n].Findings)
 	}
-	survey := s.surveys[n]
-	stretches := survey.Surroundings(s.options.maxEvents())
+	summary := s.summaries[n]
+	ranges := summary.NearFindings(s.options.maxEvents())
 	if timed {
-		stretches = survey.Window(time.Duration(at), s.options.maxEvents())
+		ranges = summary.Window(time.Duration(at), s.options.maxEvents())
 	}
 	w.Header().Set("Content-Type", "application/gzip")
-	_ = survey.Cut(stretches).Encode(w, !s.options.NoSource) // the browser has gone
+	_ = summary.Timeline(ranges).Encode(w, !s.options.NoSource) // the browser has gone
 }

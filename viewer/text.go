@@ -31,23 +31,23 @@ func WriteText(w io.Writer, in Input, width int) error {
 	if len(in.Findings) == 0 {
 		return nil
 	}
-	survey := timeline.NewSurvey(in.events(), in.Findings)
-	cut := survey.Cut(survey.Surroundings(textEvents))
+	summary := timeline.Summarize(in.events(), in.Findings)
+	spans := summary.Timeline(summary.NearFindings(textEvents)).Spans
 	var out strings.Builder
 	for _, f := range in.Findings {
-		c := chart{finding: showable(f), cut: cut, width: cmp.Or(width, defaultTextWidth)}
+		c := chart{finding: showable(f), spans: spans, width: cmp.Or(width, defaultTextWidth)}
 		for _, site := range f.Sites {
-			c.times = append(c.times, survey.SiteTime(site))
+			c.times = append(c.times, summary.SiteTime(site))
 		}
-		numberTwins(c.finding.Sites)
+		numberInstances(c.finding.Sites)
 		c.write(&out)
 	}
 	_, err := io.WriteString(w, out.String())
 	return err
 }
 
-// numberTwins tells apart different objects that have one name.
-func numberTwins(sites []detect.Site) {
+// numberInstances tells apart different objects that have one name.
+func numberInstances(sites []detect.Site) {
 	named := map[string][]trace.ObjectID{}
 	for _, site := range sites {
 		if !slices.Contains(named[site.Object], site.ObjectID) {
@@ -55,8 +55,8 @@ func numberTwins(sites []detect.Site) {
 		}
 	}
 	for i, site := range sites {
-		if twins := named[site.Object]; len(twins) > 1 {
-			sites[i].Object += " #" + strconv.Itoa(slices.Index(twins, site.ObjectID)+1)
+		if instances := named[site.Object]; len(instances) > 1 {
+			sites[i].Object += " #" + strconv.Itoa(slices.Index(instances, site.ObjectID)+1)
 		}
 	}
 }
@@ -65,7 +65,7 @@ func numberTwins(sites []detect.Site) {
 // goroutines. Steps are evenly spaced, however far apart they were in time.
 type chart struct {
 	finding detect.Finding
-	cut     *timeline.Cut
+	spans   []*timeline.Span
 	times   []time.Duration // of the sites
 	width   int
 
@@ -106,7 +106,7 @@ func (c *chart) write(out *strings.Builder) {
 
 func (c *chart) writeGoroutine(out *strings.Builder, g trace.GoID) {
 	heading := fmt.Sprintf("  goroutine %d", g)
-	spans := slices.DeleteFunc(slices.Clone(c.cut.Spans), func(s *timeline.Span) bool { return s.G.ID != g })
+	spans := slices.DeleteFunc(slices.Clone(c.spans), func(s *timeline.Span) bool { return s.G.ID != g })
 	if len(spans) > 0 {
 		heading += "  " + timeline.GoroutineName(spans[0].G)
 	}
@@ -134,7 +134,7 @@ func (c *chart) row(site detect.Site, spans []*timeline.Span) string {
 	}
 	for _, s := range spans {
 		onObject := s.Object != nil && s.Object.ID == site.ObjectID || s.Object == nil && own[s.Start] > 0
-		open := s.Notes&timeline.Open != 0
+		open := s.Attrs&timeline.Open != 0
 		if !onObject || s.End < c.steps[0] && !open || s.Start > c.steps[len(c.steps)-1] {
 			continue
 		}

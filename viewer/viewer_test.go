@@ -132,7 +132,7 @@ func TestWriteText(t *testing.T) {
 	}
 }
 
-func TestWriteTextTellsTwinsApart(t *testing.T) {
+func TestWriteTextTellsInstancesApart(t *testing.T) {
 	f := detect.Finding{Sites: []detect.Site{{Role: "holds", Object: "mu", ObjectID: 7}, {Role: "wants", Object: "mu", ObjectID: 3}}}
 	var out strings.Builder
 	if err := WriteText(&out, Input{Findings: []detect.Finding{f}}, 0); err != nil {

@@ -217,7 +217,8 @@ func (p *process) findings(findings []detect.Finding, notices []string) {
 		var last time.Duration
 		for _, site := range f.Sites {
 			last = max(last, site.Time)
-			fmt.Fprintln(&steps, spans.Step(site))
+			step := fmt.Sprintf("goroutine %d %s %s at %s:%d", site.Goroutine, site.Role, site.Object, site.File, site.Line)
+			fmt.Fprintln(&steps, sanitize.Line(step))
 		}
 		p.event(last, track, typeInstant, message{}.text(eventName, sanitize.Line(string(f.Kind)+": "+f.Message)).text(eventCategory, "finding").
 			note("id", sanitize.Line(f.ID)).note("severity", sanitize.Line(string(f.Severity))).note("evidence", sanitize.Line(string(f.Evidence))).

@@ -3,97 +3,95 @@ package pprof
 import (
 	"time"
 
-	"github.com/syncscope/syncscope/internal/spans"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
-// A ledger charges every moment waited for a lock to those who held it then, in
+// blame charges every moment waited for a lock to those who held it then, in
 // equal shares. A moment between holders goes to the last one, whose unlock the
 // waiters are still waking from. So the charges add up to the time waited.
-type ledger map[trace.ObjectID]*account
+type blame struct {
+	sums  *samples
+	locks map[trace.ObjectID]*lockBlame
+}
 
-// An account takes constant time for an event, however many readers there are.
-type account struct {
-	settled          time.Duration
+// A lockBlame takes constant time for an event, however many readers there are.
+type lockBlame struct {
+	now              time.Duration
 	waiters, holders int64
-	// share is what a holder who had been there all along would owe, and joined is
-	// what it stood at when each later one came, by the ID of its span.
-	share     int64
-	joined    map[uint64]int64
-	remainder int64 // of dividing into shares
-	last      *sum
+	// share is the charge for a holder that had been there all along, and joined is
+	// its value when each later one came, by the index of the acquire.
+	share      int64
+	joined     map[int64]int64
+	remainder  int64 // of dividing into shares
+	lastHolder *sum
 }
 
-// step takes in an event. holder is the sample of the hold that it ends, if any,
-// and unknown gives the sample for holders from before the trace.
-func (l ledger) step(step *state.Step, holder *sum, unknown func(*trace.Object) *sum) {
+// step takes in an event, before any hold that it ends goes to endHold.
+func (b blame) step(step *state.Step) {
 	o := step.Target
-	if step.Ended != nil && step.Ended.Object != nil && step.Ended.Object != o {
-		l.update(step.Ended.Object, step.Time, unknown)
+	if w := step.Ended; w != nil && w.Object != o {
+		b.update(w.Object, step)
 	}
-	if o == nil || !o.Kind.IsLock() {
-		return
-	}
-	a := l.update(o, step.Time, unknown)
-	switch {
-	case holder != nil:
-		a.charge(spans.StretchID(step.Released.Since), holder)
-		if a.holders == 0 {
-			a.share = 0
+	switch l := b.update(o, step); {
+	case l == nil:
+	case step.Op == trace.OpAcquire && l.share != 0:
+		if l.joined == nil {
+			l.joined = map[int64]int64{}
 		}
-	case step.Op == trace.OpAcquire && a.share != 0:
-		if a.joined == nil {
-			a.joined = map[uint64]int64{}
-		}
-		a.joined[spans.StretchID(step.Mark)] = a.share
-	case step.Op == trace.OpFree && a.holders == 0 && a.waiters == 0:
-		delete(l, o.ID)
+		l.joined[step.Index] = l.share
+	case step.Op == trace.OpFree && l.holders == 0 && l.waiters == 0:
+		delete(b.locks, o.ID)
 	}
 }
 
-func (l ledger) update(o *state.Object, now time.Duration, unknown func(*trace.Object) *sum) *account {
-	if !o.Kind.IsLock() {
+// update returns nil unless o is a lock.
+func (b blame) update(o *state.Object, step *state.Step) *lockBlame {
+	if o == nil || !o.Kind.IsLock() {
 		return nil
 	}
-	a := l[o.ID]
-	if a == nil {
-		a = new(account)
-		l[o.ID] = a
+	l := b.locks[o.ID]
+	if l == nil {
+		l = new(lockBlame)
+		b.locks[o.ID] = l
 	}
-	a.settle(now)
-	a.waiters, a.holders = int64(o.Waiters.Len()), int64(len(o.Holders))
-	if a.last == nil && a.holders == 0 && a.waiters > 0 {
-		a.last = unknown(o.Object)
+	l.advance(step.Time)
+	l.waiters, l.holders = int64(o.Waiters.Len()), int64(len(o.Holders))
+	if l.lastHolder == nil && l.holders == 0 && l.waiters > 0 { // it was locked before the trace began
+		l.lastHolder = b.sums.at(key{object: b.sums.names.Row(o.Object, nil).Name, kind: o.Kind})
 	}
-	return a
+	return l
 }
 
-func (l ledger) settleAll(now time.Duration) {
-	for _, a := range l {
-		a.settle(now)
+func (b blame) advanceAll(now time.Duration) {
+	for _, l := range b.locks {
+		l.advance(now)
 	}
 }
 
-func (a *account) settle(now time.Duration) {
-	waited := a.waiters * int64(now-a.settled)
-	a.settled = now
+func (l *lockBlame) advance(now time.Duration) {
+	waited := l.waiters * int64(now-l.now)
+	l.now = now
 	switch {
 	case waited == 0:
-	case a.holders == 0:
-		a.last.values[causedTime] += waited
+	case l.holders == 0:
+		l.lastHolder.values[causedTime] += waited
 	default:
-		a.share += waited / a.holders
-		a.remainder += waited % a.holders
+		l.share += waited / l.holders
+		l.remainder += waited % l.holders
 	}
 }
 
-// charge closes the hold whose span has the given ID.
-func (a *account) charge(id uint64, holder *sum) {
-	if a == nil {
+// endHold charges a hold to its sample.
+func (b blame) endHold(hold *state.Span, holder *sum) {
+	l := b.locks[hold.Object.ID]
+	if l == nil {
 		return
 	}
-	holder.values[causedTime] += a.share - a.joined[id] + a.remainder
-	delete(a.joined, id)
-	a.remainder, a.last = 0, holder
+	holder.values[causedTime] += l.share - l.joined[hold.Since.Index] + l.remainder
+	delete(l.joined, hold.Since.Index)
+	l.remainder, l.lastHolder = 0, holder
+	if l.holders == 0 {
+		l.share = 0
+	}
 }

@@ -19,6 +19,7 @@ import (
 	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/internal/spans"
 	"github.com/syncscope/syncscope/internal/state"
+	"github.com/syncscope/syncscope/internal/stats"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -69,32 +70,24 @@ func (b *Builder) init() {
 // Add adds the waits and holds of t. If t cannot be read, it adds nothing.
 func (b *Builder) Add(t *trace.Trace) error {
 	b.init()
-	sums := &tally{byKey: map[key]*sum{}}
-	meter := spans.NewMeter(&t.Info)
-	blame := ledger{}
+	sums := &samples{byKey: map[key]*sum{}, names: stats.NewCollector(&t.Info)}
+	blame := blame{sums: sums, locks: map[trace.ObjectID]*lockBlame{}}
+	intervals := state.Spans{Visit: func(span *state.Span) {
+		if sum := sums.add(span); span.Hold {
+			blame.endHold(span, sum)
+		}
+	}}
 	end, err := state.Run(t, func(_ *state.State, step *state.Step) bool {
-		wait, hold := meter.Step(step)
-		if wait != nil {
-			sums.add(wait)
-		}
-		var holder *sum
-		if hold != nil {
-			holder = sums.add(hold)
-		}
-		blame.step(step, holder, func(o *trace.Object) *sum {
-			return sums.at(key{object: meter.Name(o, nil), kind: o.Kind})
-		})
+		sums.names.Step(step)
+		blame.step(step)
+		intervals.Step(step)
 		return true
 	})
 	if err != nil {
 		return err
 	}
-	blame.settleAll(end.Now)
-	meter.Finish(end, func(s *spans.Span, _ *state.Goroutine) {
-		if sum := sums.add(s); s.Kind == spans.Hold {
-			blame[s.ObjectID].charge(s.ID, sum)
-		}
-	})
+	blame.advanceAll(end.Now)
+	intervals.Finish(end)
 	for _, s := range sums.ordered {
 		b.addSample(s)
 	}
@@ -112,9 +105,9 @@ func (b *Builder) Add(t *trace.Trace) error {
 }
 
 func (b *Builder) addSample(s *sum) {
-	sample := &profile.Sample{Value: s.values[:], Label: map[string][]string{"object": {s.object}, "kind": {s.kind.String()}}}
+	sample := &profile.Sample{Value: s.values[:], Label: map[string][]string{"object": {sanitize.Line(s.object)}, "kind": {s.kind.String()}}}
 	if s.test != "" {
-		sample.Label["test"] = []string{s.test}
+		sample.Label["test"] = []string{sanitize.Line(s.test)}
 	}
 	for frame := range spans.Shown(s.stack).Frames() {
 		sample.Location = append(sample.Location, b.location(frame))
@@ -152,13 +145,14 @@ type sum struct {
 	values [valueCount]int64
 }
 
-// A tally is the samples of one trace.
-type tally struct {
+// samples are the sums of one trace.
+type samples struct {
+	names   *stats.Collector
 	byKey   map[key]*sum
 	ordered []*sum
 }
 
-func (t *tally) at(k key) *sum {
+func (t *samples) at(k key) *sum {
 	s := t.byKey[k]
 	if s == nil {
 		s = &sum{key: k}
@@ -167,13 +161,14 @@ func (t *tally) at(k key) *sum {
 	return s
 }
 
-func (t *tally) add(span *spans.Span) *sum {
-	s := t.at(key{span.Stack, span.Object, span.Test, span.ObjectKind})
+func (t *samples) add(span *state.Span) *sum {
+	row := t.names.RowOf(span)
+	s := t.at(key{span.Since.Stack, row.Name, span.Since.G.Test, row.Kind})
 	count, total := waitCount, waitTime
-	if span.Kind == spans.Hold {
+	if span.Hold {
 		count, total = holdCount, holdTime
 	}
 	s.values[count]++
-	s.values[total] += int64(span.End - span.Start)
+	s.values[total] += int64(span.Duration())
 	return s
 }

@@ -1,5 +1,5 @@
-// Package spans turns a trace's events into the stretches of time that the
-// exporters show: goroutines, waits and holds, and what ended each wait.
+// Package spans chooses and names what the exporters show of a trace: the
+// goroutines, the waits and holds of [state.Spans], and what ended each wait.
 package spans
 
 import (
@@ -7,7 +7,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/syncscope/syncscope/detect"
 	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
@@ -26,7 +25,7 @@ const (
 	Notification Kind = "notification"
 )
 
-// A Span is a stretch of one goroutine's time. Its text is safe to show.
+// A Span is an interval of one goroutine's time. Its text is safe to show.
 type Span struct {
 	Kind Kind
 	// ID is unique within the trace, and not 0.
@@ -54,8 +53,8 @@ type Span struct {
 // GoroutineID returns the ID of the span of g.
 func GoroutineID(g trace.GoID) uint64 { return uint64(g)<<2 | 1 }
 
-// StretchID returns the ID of the wait or hold that m begins.
-func StretchID(m state.Mark) uint64 { return uint64(m.Index)<<2 | 2 }
+// idOf returns the ID of the wait or hold that m begins.
+func idOf(m state.Mark) uint64 { return uint64(m.Index)<<2 | 2 }
 
 func notificationID(m state.Mark) uint64 { return uint64(m.Index)<<2 | 3 }
 
@@ -138,9 +137,4 @@ func Program(info *trace.Info) string {
 		return "program"
 	}
 	return sanitize.Line(name)
-}
-
-// Step describes one site of a finding on a line.
-func Step(site detect.Site) string {
-	return sanitize.Line(fmt.Sprintf("goroutine %d %s %s at %s:%d", site.Goroutine, site.Role, site.Object, site.File, site.Line))
 }

@@ -1,12 +1,12 @@
 package spans
 
 import (
-	"maps"
 	"slices"
 	"time"
 
 	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/internal/state"
+	"github.com/syncscope/syncscope/internal/stats"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -25,10 +25,10 @@ type Summary struct {
 // visited span, are visited too, however short. So are unfinished waits.
 func Each(t *trace.Trace, shortest time.Duration, visit func(*Span) error) (Summary, error) {
 	w := &walker{
-		Meter: NewMeter(&t.Info), shortest: shortest, visit: visit, seesEnds: t.Info.Mode != trace.DropIn,
-		lives: map[trace.GoID]*life{}, lastHold: map[trace.ObjectID]*pastHold{},
-		notified: map[uint64]bool{}, unpaired: map[int64]*Span{},
+		names: stats.NewCollector(&t.Info), shortest: shortest, visit: visit, seesEnds: t.Info.Mode != trace.DropIn,
+		lives: map[trace.GoID]*lifetime{}, lastHold: map[trace.ObjectID]pastHold{}, notified: map[uint64]bool{},
 	}
+	w.spans.Visit = w.onSpan
 	end, err := state.Run(t, func(_ *state.State, step *state.Step) bool {
 		w.step(step)
 		return w.err == nil
@@ -41,23 +41,21 @@ func Each(t *trace.Trace, shortest time.Duration, visit func(*Span) error) (Summ
 }
 
 type walker struct {
-	*Meter
+	spans    state.Spans
+	names    *stats.Collector
 	shortest time.Duration
 	seesEnds bool
 	visit    func(*Span) error
 	err      error
 	short    int64
 
-	lives    map[trace.GoID]*life
-	lastHold map[trace.ObjectID]*pastHold
+	lives    map[trace.GoID]*lifetime
+	lastHold map[trace.ObjectID]pastHold
 	notified map[uint64]bool // notifications visited, since one can end many waits
-	// unpaired are waits to send on an unbuffered channel, by the index of their
-	// OpSend. The receive that ended each comes after it.
-	unpaired map[int64]*Span
 }
 
-// A life outlasts its goroutine, which may yet turn out to have ended a wait.
-type life struct {
+// A lifetime is kept after its goroutine ends, since it may yet turn out to have ended a wait.
+type lifetime struct {
 	start, end      time.Duration
 	birth           *state.Mark
 	needed, visited bool
@@ -65,9 +63,7 @@ type life struct {
 }
 
 type pastHold struct {
-	span    Span
-	holder  *state.Goroutine
-	release int64
+	state.Span
 	visited bool
 }
 
@@ -76,22 +72,11 @@ func (w *walker) step(step *state.Step) {
 	if step.Op == trace.OpStatus && w.lives[step.G] != nil {
 		return
 	}
-	l := w.life(step.G, step.Time)
+	l := w.lifetime(step.G, step.Time)
 	l.end = step.Time
-	wait, hold := w.Step(step)
-	if wait != nil {
-		w.waited(wait, step)
-	}
-	if hold != nil {
-		w.held(hold, step.Index, step.Released.Since.G)
-	}
+	w.names.Step(step)
+	w.spans.Step(step)
 	switch step.Op {
-	case trace.OpRecv:
-		if send := w.unpaired[step.Cause.Index]; send != nil && step.Handshake {
-			delete(w.unpaired, step.Cause.Index)
-			send.Cause = w.notification(step.Mark, send)
-			w.emit(send)
-		}
 	case trace.OpStart:
 		if birth := step.Cause; birth.Valid() {
 			l.birth = &birth
@@ -109,45 +94,65 @@ func (w *walker) step(step *state.Step) {
 	}
 }
 
-func (w *walker) life(g trace.GoID, now time.Duration) *life {
+func (w *walker) lifetime(g trace.GoID, now time.Duration) *lifetime {
 	l := w.lives[g]
 	if l == nil {
-		l = &life{start: now, end: now}
+		l = &lifetime{start: now, end: now}
 		w.lives[g] = l
 	}
 	return l
 }
 
-func (w *walker) waited(wait *Span, step *state.Step) {
-	if wait.End-wait.Start < w.shortest {
+func (w *walker) onSpan(s *state.Span) {
+	unfinished := !s.Until.Valid()
+	visited := s.Duration() >= w.shortest || unfinished && !s.Hold
+	if s.Hold && !unfinished {
+		w.lastHold[s.Object.ID] = pastHold{*s, visited}
+	}
+	if !visited {
 		w.short++
 		return
 	}
-	w.need(step.Ended.Since.G)
-	kept := *wait
-	switch cause := step.Cause; {
-	case cause.Valid():
-		kept.Cause = w.cause(cause, wait)
-	case step.Op == trace.OpSend && step.Object != nil && step.Object.Kind == trace.KindChan && step.Object.Capacity == 0:
-		w.unpaired[step.Index] = &kept
-		return
+	if l := w.lifetime(s.Since.G.ID, s.Since.Time); unfinished && !l.ended {
+		l.end = s.End
 	}
-	w.emit(&kept)
+	w.need(s.Since.G)
+	span := w.describe(s)
+	if s.Cause.Valid() {
+		span.Cause = w.cause(s.Cause, span)
+	}
+	w.emit(span)
 }
 
+func (w *walker) describe(s *state.Span) *Span {
+	m, row := s.Since, w.names.RowOf(s)
+	span := &Span{
+		Kind: Wait, ID: idOf(m), G: m.G.ID, Start: m.Time, End: s.End, Unfinished: !s.Until.Valid(),
+		Op: m.Op, Flags: m.Flags, Stack: m.Stack, Test: sanitize.Line(m.G.Test), Object: sanitize.Line(row.Name), ObjectKind: row.Kind,
+	}
+	if s.Hold {
+		span.Kind = Hold
+	}
+	if s.Object != nil {
+		span.ObjectID = s.Object.ID
+	}
+	return span
+}
+
+// cause returns the hold that the event m ends, or else m as a notification.
 func (w *walker) cause(m state.Mark, wait *Span) *Span {
-	past := w.lastHold[wait.ObjectID]
-	if past == nil || past.release != m.Index {
+	past, ok := w.lastHold[wait.ObjectID]
+	if !ok || past.Until.Index != m.Index {
 		return w.notification(m, wait)
 	}
-	hold := past.span
+	hold := w.describe(&past.Span)
 	if !past.visited {
-		past.visited = true
+		w.lastHold[wait.ObjectID] = pastHold{past.Span, true}
 		w.short--
-		w.need(past.holder)
-		w.emit(&hold)
+		w.need(past.Since.G)
+		w.emit(hold)
 	}
-	return &hold
+	return hold
 }
 
 // notification returns the span of m, an event on the object that wait names.
@@ -165,24 +170,9 @@ func (w *walker) notification(m state.Mark, wait *Span) *Span {
 	return s
 }
 
-func (w *walker) held(hold *Span, release int64, holder *state.Goroutine) {
-	past := w.lastHold[hold.ObjectID]
-	if past == nil {
-		past = new(pastHold)
-		w.lastHold[hold.ObjectID] = past
-	}
-	*past = pastHold{span: *hold, holder: holder, release: release, visited: hold.End-hold.Start >= w.shortest}
-	if !past.visited {
-		w.short++
-		return
-	}
-	w.need(holder)
-	w.emit(hold)
-}
-
 // need makes sure that g is visited.
 func (w *walker) need(g *state.Goroutine) {
-	l := w.life(g.ID, 0)
+	l := w.lifetime(g.ID, 0)
 	if l.needed = true; l.ended {
 		w.goroutine(g)
 	}
@@ -205,20 +195,7 @@ func (w *walker) goroutine(g *state.Goroutine) {
 }
 
 func (w *walker) finish(end *state.State) {
-	for _, index := range slices.Sorted(maps.Keys(w.unpaired)) {
-		w.emit(w.unpaired[index])
-	}
-	w.Finish(end, func(s *Span, g *state.Goroutine) {
-		if s.Kind == Hold && s.End-s.Start < w.shortest {
-			w.short++
-			return
-		}
-		if l := w.life(g.ID, s.Start); !l.ended {
-			l.end = end.Now
-		}
-		w.need(g)
-		w.emit(s)
-	})
+	w.spans.Finish(end)
 	live := end.Goroutines()
 	if runtime := end.Goroutine(0); runtime != nil {
 		live = append(live, runtime)

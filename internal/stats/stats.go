@@ -1,8 +1,5 @@
 // Package stats makes the contention table: how often and how long goroutines
 // waited for each synchronizer and held it, grouped by its name in the source.
-//
-// A wait lasts from its request to the event that ends it, and a hold from its
-// acquire to its release. Either lasts to the end of the trace if nothing ends it.
 package stats
 
 import (
@@ -11,7 +8,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/syncscope/syncscope/internal/source"
 	"github.com/syncscope/syncscope/internal/state"
@@ -51,14 +47,17 @@ type Table []*Row
 // Of returns the table of a trace.
 func Of(t *trace.Trace) (Table, error) {
 	c := NewCollector(&t.Info)
-	state, err := state.Run(t, func(_ *state.State, step *state.Step) bool {
+	spans := state.Spans{Visit: c.Add}
+	end, err := state.Run(t, func(_ *state.State, step *state.Step) bool {
 		c.Step(step)
+		spans.Step(step)
 		return true
 	})
 	if err != nil {
 		return nil, err
 	}
-	return c.Finish(state), nil
+	spans.Finish(end)
+	return c.Table(), nil
 }
 
 // Merge returns the sum of tables.
@@ -108,14 +107,12 @@ func (set rowSet) table() Table {
 	return table
 }
 
-// A Collector makes a table from the steps of a replay that its caller runs.
+// A Collector names objects, and makes a table from the steps and spans that it is given.
 type Collector struct {
 	names    *source.Namer
 	subject  string // prefix of the functions of the package that was tested
 	rows     rowSet
 	byOrigin map[origin]*Row
-	// departed are the goroutines that ended while holding a lock.
-	departed []*state.Goroutine
 }
 
 // An origin is all that an object's name depends on. Naming reads the source,
@@ -171,58 +168,44 @@ func (c *Collector) InStd(stack *trace.Stack) bool {
 	return true
 }
 
-// Step takes in one event.
+// Step takes in one event. An object is named by its first use, so every event must come here.
 func (c *Collector) Step(step *state.Step) {
-	var row *Row
-	if step.Target != nil && step.Op != trace.OpNew && step.Op != trace.OpFree {
-		row = c.Row(step.Object, step.Stack)
+	if step.Target == nil || step.Op == trace.OpNew || step.Op == trace.OpFree {
+		return
 	}
-	if w := step.Ended; w != nil {
-		c.addWait(w, step.Target, step.Time)
-	}
-	switch {
-	case step.Released.Object != nil:
-		row.Holds.add(step.Time - step.Released.Since.Time)
-	case Overtaken(step) != nil:
+	if row := c.Row(step.Object, step.Stack); Overtaken(step) != nil {
 		row.Overtakes++
-	case step.Op == trace.OpEnd && len(step.Goroutine.Held) > 0:
-		c.departed = append(c.departed, step.Goroutine)
 	}
 }
 
-// Finish adds the waits and holds that never ended, and returns the table.
-func (c *Collector) Finish(state *state.State) Table {
-	for _, g := range append(state.Goroutines(), c.departed...) {
-		if g.Wait != nil {
-			c.addWait(g.Wait, nil, state.Now)
-		}
-		for _, h := range g.Held {
-			c.Row(h.Object.Object, nil).Holds.add(state.Now - h.Since.Time)
-		}
+// RowOf returns the row that a span counts for.
+func (c *Collector) RowOf(span *state.Span) *Row {
+	if span.Object != nil {
+		return c.Row(span.Object.Object, span.Since.Stack)
 	}
-	for _, w := range state.Requests() {
-		c.addWait(w, nil, state.Now)
+	name := "a nil channel"
+	if span.Since.Flags.Has(trace.Select) {
+		name = "a select that never ended"
 	}
-	return c.rows.table()
+	row := c.rows.get(rowKey{name: name, kind: trace.KindChan})
+	row.Std = row.Std && c.InStd(span.Since.Stack)
+	return row
 }
 
-func (c *Collector) addWait(w *state.Wait, endedOn *state.Object, end time.Duration) {
-	var row *Row
-	if o := cmp.Or(w.Object, endedOn); o != nil {
-		row = c.Row(o.Object, w.Since.Stack)
+// Add counts a wait or a hold.
+func (c *Collector) Add(span *state.Span) {
+	if row := c.RowOf(span); span.Hold {
+		row.Holds.add(span.Duration())
 	} else {
-		name := "a nil channel"
-		if w.Since.Flags.Has(trace.Select) {
-			name = "a select that never ended"
-		}
-		row = c.rows.get(rowKey{name: name, kind: trace.KindChan})
-		row.Std = row.Std && c.InStd(w.Since.Stack)
+		row.Waits.add(span.Duration())
 	}
-	row.Waits.add(end - w.Since.Time)
 }
 
-// readersLooked bounds the search for a writer behind waiting readers.
-const readersLooked = 64
+// Table returns the sums so far.
+func (c *Collector) Table() Table { return c.rows.table() }
+
+// maxReadersSkipped bounds the search for a writer behind waiting readers.
+const maxReadersSkipped = 64
 
 // Overtaken returns the oldest wait that step, an acquisition, has passed, or
 // nil. Readers do not overtake readers.
@@ -234,9 +217,9 @@ func Overtaken(step *state.Step) *state.Wait {
 	if step.Ended != nil {
 		arrived = step.Ended.Since.Index
 	}
-	looked := 0
+	skipped := 0
 	for w := range step.Target.Waiters.All() {
-		if looked++; w.Since.Index > arrived || looked > readersLooked {
+		if skipped++; w.Since.Index > arrived || skipped > maxReadersSkipped {
 			break
 		}
 		if !step.Flags.Has(trace.Read) || !w.Since.Flags.Has(trace.Read) {

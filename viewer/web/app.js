@@ -153,7 +153,7 @@ export class App {
       const [from, to] = scene.times;
       const { model } = scene;
       // A view wider than what is loaded would gain nothing by another window.
-      const covers = model.header.stretches.every(([start, end]) => from <= start && end <= to);
+      const covers = model.header.ranges.every(([start, end]) => from <= start && end <= to);
       if (this.index.served && !covers && !model.has((from + to) / 2)) return this.show(this.view);
       scene.dropIdleLanes(this.pointer?.y ?? rulerHeight);
       this.view = { ...this.view, scroll: scene.scroll };

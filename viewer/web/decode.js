@@ -37,7 +37,16 @@ export async function loadTrace(number, at) {
   if (!response.ok || !response.body) throw new Error(`the server answered ${response.status}`);
   const buffer = await new Response(response.body.pipeThrough(new DecompressionStream("gzip"))).arrayBuffer();
   const length = new DataView(buffer).getUint32(0, true);
-  const lists = { stretches: [], milestones: [], notices: [], goroutines: [], objects: [], groups: [], edges: [] };
+  const lists = {
+    ranges: [],
+    checkpoints: [],
+    notices: [],
+    goroutines: [],
+    objects: [],
+    classes: [],
+    tests: [],
+    edges: [],
+  };
   /** @type {Header} */
   const header = { ...lists, source: {}, ...JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, 4, length))) };
   return { header, spans: readSpans(new Uint8Array(buffer, 4 + length), header.spans) };

@@ -95,7 +95,7 @@ function company(app, model, span) {
 
 /** @param {App} app @param {Model} model @param {Edge} edge @param {import("./types.js").Finding[]} findings */
 export function showEdge(app, model, edge, findings) {
-  const [from, to] = [edge.from, edge.to].map((group) => model.header.groups[group].name);
+  const [from, to] = [edge.from, edge.to].map((group) => model.header.classes[group].name);
   const summary = [
     html("h2", {}, `${from}, then ${to}`),
     html(

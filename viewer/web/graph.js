@@ -18,7 +18,7 @@ const key =
 
 /** @param {App} app @param {Model} model */
 export function showGraph(app, model) {
-  const { groups } = model.header;
+  const { classes: groups } = model.header;
   const findings = findingsByEdge(app, model);
   const passes = nameFilter(app.view.query);
   const cyclic = onCycles(model.header.edges);
@@ -63,7 +63,7 @@ export function showGraph(app, model) {
  * @param {App} app @param {Model} model @param {Edge[]} part @param {Map<Edge, Finding[]>} findings @param {Set<Edge>} cyclic
  */
 function drawPart(app, model, part, findings, cyclic) {
-  const { groups } = model.header;
+  const { classes: groups } = model.header;
   const label = (/** @type {number} */ node) =>
     groups[node].name.length > longestName ? `${groups[node].name.slice(0, longestName)}…` : groups[node].name;
   const { boxes, left, top, width, height } = layOut(part, (node) => 20 + 6.6 * label(node).length);

@@ -20,7 +20,7 @@ export class Model {
     this.goroutineById = new Map(header.goroutines.map((g, at) => [g.id, at]));
     this.objectById = new Map(header.objects.map(([id], at) => [id, at]));
     /** How many objects each group has here. */
-    this.groupSizes = new Int32Array(header.groups.length);
+    this.groupSizes = new Int32Array(header.classes.length);
     /** Each object's number within its group, from 1. */
     this.ordinals = header.objects.map(([, group]) => ++this.groupSizes[group]);
     /** The names that findings use come first, so that the timeline agrees with them. */
@@ -30,14 +30,14 @@ export class Model {
 
   /** @param {number} object */
   groupOf(object) {
-    return this.header.groups[this.header.objects[object][1]];
+    return this.header.classes[this.header.objects[object][1]];
   }
 
   /** Returns an object's name, numbered if others share it. @param {number} object */
   objectName(object) {
     if (object < 0) return "a nil channel";
     const [id, group] = this.header.objects[object];
-    const name = this.siteNames.get(id) ?? this.header.groups[group].short;
+    const name = this.siteNames.get(id) ?? this.header.classes[group].short;
     return this.groupSizes[group] > 1 ? `${name} #${this.ordinals[object]}` : name;
   }
 
@@ -108,14 +108,14 @@ export class Model {
 
   /** Reports whether the events at a time are in the page. @param {number} time */
   has(time) {
-    const within = Math.min(Math.max(time, this.header.milestones[0]), this.header.end);
-    return !this.partial || this.header.stretches.some(([from, to]) => from <= within && within <= to);
+    const within = Math.min(Math.max(time, this.header.checkpoints[0]), this.header.end);
+    return !this.partial || this.header.ranges.some(([from, to]) => from <= within && within <= to);
   }
 
   /** Returns the times whose events are not in the page. */
   missing() {
     if (!this.partial) return [];
-    const edges = [this.header.milestones[0], ...this.header.stretches.flat(), this.header.end];
+    const edges = [this.header.checkpoints[0], ...this.header.ranges.flat(), this.header.end];
     return edges.flatMap((from, i) => (i % 2 === 0 && from < edges[i + 1] ? [[from, edges[i + 1]]] : []));
   }
 }

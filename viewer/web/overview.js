@@ -21,8 +21,8 @@ export class Overview {
     const edges = Array.from({ length: buckets + 1 }, (_, i) =>
       axis.time(this.from + ((this.to - this.from) * i) / buckets),
     );
-    // Of a trace that is only partly here, the milestones tell how busy it is.
-    const times = model.partial ? model.header.milestones : model.spans.start.filter((_, span) => shown[span]);
+    // Of a trace that is only partly here, the checkpoints tell how busy it is.
+    const times = model.partial ? model.header.checkpoints : model.spans.start.filter((_, span) => shown[span]);
     const counts = edges.slice(1).map((edge, i) => firstAtLeast(times, edge) - firstAtLeast(times, edges[i]));
     const most = Math.max(...counts, 1);
     this.heights = counts.map((n) => Math.sqrt(n / most));

@@ -22,7 +22,7 @@ export function paintTime(brush, scene) {
   brush.box(end, rulerHeight, scene.width, scene.height, theme.panel);
   brush.box(end, 0, 1, scene.height, theme.line);
 
-  /** The stretches of the ruler that have words on them. @type {number[][]} */
+  /** The ranges of the ruler that have words on them. @type {number[][]} */
   const taken = [];
   /** @type {Caption} */
   const caption = (text, left, colour = theme.faint) => {

@@ -101,9 +101,9 @@ export class Scene {
   get home() {
     const beats = this.story?.beats ?? [];
     if (beats.length === 0) {
-      const { stretches } = this.model.header;
-      return this.model.partial && stretches.length
-        ? [this.axis.place(stretches[0][0]), this.axis.place(stretches[0][1])]
+      const { ranges } = this.model.header;
+      return this.model.partial && ranges.length
+        ? [this.axis.place(ranges[0][0]), this.axis.place(ranges[0][1])]
         : this.whole;
     }
     const [from, to] = [this.axis.place(beats[0].time), this.axis.place(beats[beats.length - 1].time)];

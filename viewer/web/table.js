@@ -36,7 +36,7 @@ const totalWait = 1;
 /** @param {App} app @param {Model} model @param {number} sorted The column. @param {boolean} rising */
 export function showTable(app, model, sorted = totalWait, rising = false) {
   const passes = nameFilter(app.view.query);
-  const used = model.header.groups.filter((group) => group.waits.count + group.holds.count > 0 && passes(group.name));
+  const used = model.header.classes.filter((group) => group.waits.count + group.holds.count > 0 && passes(group.name));
   const groups = used.filter((group) => app.view.std || !group.std);
   groups.sort(
     (a, b) =>

@@ -47,7 +47,7 @@ function hatch(colour) {
  * @param {import("./model.js").Model} model @param {number[]} involved
  */
 export function assignHues(model, involved) {
-  const { groups, objects } = model.header;
+  const { classes: groups, objects } = model.header;
   let own = 0;
   const firsts = groups.map((group, at) => (group.std ? at : own++));
   const spare = involved.length <= hues.length - 2 ? involved.length : 0;

@@ -49,8 +49,8 @@
  * @property {number} kept How many of the events are here.
  * @property {number} end
  * @property {boolean} missingEnd
- * @property {Interval[]} stretches The times that are here.
- * @property {number[]} milestones Times that are equally many events apart.
+ * @property {Interval[]} ranges The times that are here.
+ * @property {number[]} checkpoints Times that are equally many events apart.
  * @property {string[]} notices
  * @property {Record<number, number>} siteTimes By event.
  * @property {string[]} ops
@@ -58,7 +58,7 @@
  * @property {number[][]} frames Function, file, line, origin and caller.
  * @property {Goroutine[]} goroutines
  * @property {[number, number][]} objects ID and group.
- * @property {Group[]} groups
+ * @property {Group[]} classes
  * @property {Edge[]} edges
  * @property {Record<string, Record<number, string>>} source
  * @property {number} spans

@@ -15,30 +15,31 @@ import (
 	"github.com/syncscope/syncscope/trace"
 )
 
-// overviewPoints bounds the milestones sent for the overview strip.
+// overviewPoints bounds the checkpoints sent for the overview strip.
 const overviewPoints = 2048
 
-// A header is all of a cut but its spans. Things refer to one another by their
+// A header is all of a timeline but its spans. Things refer to one another by their
 // place in its lists, and element 0 of Strings and Frames stands for none.
 // web/types.js describes the same fields.
 type header struct {
-	Events     int64                     `json:"events"`
-	Kept       int64                     `json:"kept"`
-	End        time.Duration             `json:"end"`
-	MissingEnd bool                      `json:"missingEnd"`
-	Stretches  [][2]time.Duration        `json:"stretches,omitempty"`
-	Milestones []time.Duration           `json:"milestones,omitempty"`
-	Notices    []string                  `json:"notices,omitempty"`
-	SiteTimes  map[int64]time.Duration   `json:"siteTimes"`
-	Ops        []string                  `json:"ops"`
-	Strings    []string                  `json:"strings"`
-	Frames     [][5]int                  `json:"frames"` // function, file, line, origin, caller
-	Goroutines []goroutine               `json:"goroutines,omitempty"`
-	Objects    [][2]uint64               `json:"objects,omitempty"` // ID, group
-	Groups     []group                   `json:"groups,omitempty"`
-	Edges      []orderEdge               `json:"edges,omitempty"`
-	Source     map[string]map[int]string `json:"source,omitempty"`
-	Spans      int                       `json:"spans"`
+	Events      int64                     `json:"events"`
+	Kept        int64                     `json:"kept"`
+	End         time.Duration             `json:"end"`
+	MissingEnd  bool                      `json:"missingEnd"`
+	Ranges      [][2]time.Duration        `json:"ranges,omitempty"`
+	Checkpoints []time.Duration           `json:"checkpoints,omitempty"`
+	Notices     []string                  `json:"notices,omitempty"`
+	SiteTimes   map[int64]time.Duration   `json:"siteTimes"`
+	Ops         []string                  `json:"ops"`
+	Strings     []string                  `json:"strings"`
+	Frames      [][5]int                  `json:"frames"` // function, file, line, origin, caller
+	Goroutines  []goroutine               `json:"goroutines,omitempty"`
+	Objects     [][2]uint64               `json:"objects,omitempty"` // ID, class
+	Classes     []class                   `json:"classes,omitempty"`
+	Tests       []*test                   `json:"tests,omitempty"`
+	Edges       []orderEdge               `json:"edges,omitempty"`
+	Source      map[string]map[int]string `json:"source,omitempty"`
+	Spans       int                       `json:"spans"`
 }
 
 type goroutine struct {
@@ -49,17 +50,18 @@ type goroutine struct {
 	Ended   bool       `json:"ended"`
 }
 
-type group struct {
-	Name      string  `json:"name"`
-	Short     string  `json:"short"` // without the function that it is local to
-	Kind      string  `json:"kind"`
-	Std       bool    `json:"std"`
-	Waits     summary `json:"waits"`
-	Holds     summary `json:"holds"`
-	Overtakes int64   `json:"overtakes"`
+// A class is the objects that share a name in the source.
+type class struct {
+	Name      string    `json:"name"`
+	Short     string    `json:"short"` // without the function that it is local to
+	Kind      string    `json:"kind"`
+	Std       bool      `json:"std"`
+	Waits     durations `json:"waits"`
+	Holds     durations `json:"holds"`
+	Overtakes int64     `json:"overtakes"`
 }
 
-type summary struct {
+type durations struct {
 	Count int64         `json:"count"`
 	Total time.Duration `json:"total"`
 	P50   time.Duration `json:"p50"`
@@ -79,27 +81,27 @@ type orderEdge struct {
 // An encoder numbers things as spans first mention them.
 type encoder struct {
 	header
-	cut        *Cut
+	timeline   *Timeline
 	strings    map[string]int
 	frames     map[*trace.Stack]int
 	goroutines map[trace.GoID]int
 	objects    map[trace.ObjectID]int
-	groups     map[*stats.Row]int
+	classes    map[*stats.Row]int
 	excerpts   excerpts
 }
 
-// Encode writes the cut as web/decode.js reads it. Under gzip, that is the
+// Encode writes the timeline as web/decode.js reads it. Under gzip, that is the
 // length of a JSON header in four bytes, the header, and the spans as varints.
-func (c *Cut) Encode(w io.Writer, withSource bool) error {
+func (t *Timeline) Encode(w io.Writer, withSource bool) error {
 	e := &encoder{
-		cut: c, strings: map[string]int{"": 0}, frames: map[*trace.Stack]int{nil: 0}, goroutines: map[trace.GoID]int{},
-		objects: map[trace.ObjectID]int{}, groups: map[*stats.Row]int{}, excerpts: excerpts{},
+		timeline: t, strings: map[string]int{"": 0}, frames: map[*trace.Stack]int{nil: 0}, goroutines: map[trace.GoID]int{},
+		objects: map[trace.ObjectID]int{}, classes: map[*stats.Row]int{}, excerpts: excerpts{},
 		header: header{Strings: []string{""}, Frames: make([][5]int, 1)},
 	}
 	spans := e.spans()
 	e.summarize()
 	if withSource {
-		e.Source = e.excerpts.read(c.survey.findings)
+		e.Source = e.excerpts.read(t.summary.findings)
 	}
 	head, err := json.Marshal(&e.header)
 	if err != nil {
@@ -115,15 +117,15 @@ func (c *Cut) Encode(w io.Writer, withSource bool) error {
 }
 
 func (e *encoder) spans() []byte {
-	out := make([]byte, 0, 16*len(e.cut.Spans))
+	out := make([]byte, 0, 16*len(e.timeline.Spans))
 	put := func(values ...int64) {
 		for _, v := range values {
 			out = binary.AppendVarint(out, v)
 		}
 	}
 	var previous time.Duration
-	for _, s := range e.cut.Spans {
-		out = append(out, byte(s.Shape), byte(s.Op), byte(s.Notes))
+	for _, s := range e.timeline.Spans {
+		out = append(out, byte(s.Shape), byte(s.Op), byte(s.Attrs))
 		put(int64(s.Start-previous), int64(s.End-s.Start), int64(s.Flags), int64(e.goroutine(s.G)),
 			int64(e.object(s.Object)), int64(e.frame(s.Stack)), s.Arg, int64(e.string(s.Text)))
 		if p := s.Peer; p != nil {
@@ -137,23 +139,24 @@ func (e *encoder) spans() []byte {
 }
 
 func (e *encoder) summarize() {
-	s := e.cut.survey
-	e.Events, e.Kept, e.End, e.MissingEnd = s.Events, size(e.cut.stretches), s.End, s.trace.Info.MissingEnd
-	e.Stretches, e.SiteTimes, e.Spans = e.cut.times, s.siteTimes, len(e.cut.Spans)
+	s := e.timeline.summary
+	e.Events, e.Kept, e.End, e.MissingEnd = s.Events, size(e.timeline.ranges), s.End, s.trace.Info.MissingEnd
+	e.Ranges, e.SiteTimes, e.Spans = e.timeline.times, s.siteTimes, len(e.timeline.Spans)
+	e.Tests = s.tests.all
 	for _, notice := range s.notices {
 		e.Notices = append(e.Notices, sanitize.Line(notice))
 	}
-	for chunk := range slices.Chunk(s.milestones, len(s.milestones)/overviewPoints+1) {
-		e.Milestones = append(e.Milestones, chunk[0])
+	for chunk := range slices.Chunk(s.checkpoints, len(s.checkpoints)/overviewPoints+1) {
+		e.Checkpoints = append(e.Checkpoints, chunk[0])
 	}
 	for op := range trace.OpExit + 1 {
 		e.Ops = append(e.Ops, op.String())
 	}
 	for _, row := range s.table {
-		e.group(row)
+		e.class(row)
 	}
 	for _, edge := range s.edges {
-		e.Edges = append(e.Edges, orderEdge{e.group(edge.from), e.group(edge.to), edge.count, e.frame(edge.held), e.frame(edge.wanted), edge.at})
+		e.Edges = append(e.Edges, orderEdge{e.class(edge.from), e.class(edge.to), edge.count, e.frame(edge.held), e.frame(edge.wanted), edge.at})
 	}
 }
 
@@ -213,16 +216,16 @@ func (e *encoder) object(o *trace.Object) int {
 		return -1
 	}
 	return number(e.objects, &e.Objects, o.ID, func() [2]uint64 {
-		return [2]uint64{uint64(o.ID), uint64(e.group(e.cut.survey.collector.Row(o, nil)))}
+		return [2]uint64{uint64(o.ID), uint64(e.class(e.timeline.summary.collector.Row(o, nil)))}
 	})
 }
 
-func (e *encoder) group(row *stats.Row) int {
-	return number(e.groups, &e.Groups, row, func() group {
-		return group{sanitize.Line(row.Label()), sanitize.Line(row.Name), row.Kind.String(), row.Std, summarize(&row.Waits), summarize(&row.Holds), row.Overtakes}
+func (e *encoder) class(row *stats.Row) int {
+	return number(e.classes, &e.Classes, row, func() class {
+		return class{sanitize.Line(row.Label()), sanitize.Line(row.Name), row.Kind.String(), row.Std, durationsOf(&row.Waits), durationsOf(&row.Holds), row.Overtakes}
 	})
 }
 
-func summarize(d *stats.Durations) summary {
-	return summary{d.Count, d.Total, d.Percentile(50), d.Percentile(99), d.Max}
+func durationsOf(d *stats.Durations) durations {
+	return durations{d.Count, d.Total, d.Percentile(50), d.Percentile(99), d.Max}
 }

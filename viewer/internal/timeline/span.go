@@ -1,7 +1,7 @@
 // Package timeline turns a trace into the spans that the viewer draws.
 //
-// A Survey reads the whole trace and keeps only summaries. A Cut reads it again
-// and keeps the spans of chosen stretches, so that memory follows what is shown.
+// A Summary reads the whole trace and keeps only totals. A Timeline reads it again
+// and keeps the spans of chosen ranges, so that memory follows what is shown.
 //
 // Times here strictly increase: an event that ties with the one before it is
 // moved a nanosecond on. Order can then be seen, and a time names one event.
@@ -26,12 +26,12 @@ const (
 	Instant              // an operation that takes no time
 )
 
-// Notes tell what replaying a span has shown. web/model.js has the same bits.
-type Notes uint8
+// Attrs are what a span has besides its event's flags. web/model.js has the same bits.
+type Attrs uint8
 
-// The notes.
+// The attributes.
 const (
-	Open      Notes = 1 << iota // nothing in the trace ends it
+	Open      Attrs = 1 << iota // nothing in the trace ends it
 	Std                         // the standard library's own doing
 	Overtakes                   // it passed an earlier waiter
 	Cancelled                   // a wait that ended with nothing granted
@@ -49,12 +49,13 @@ type Span struct {
 	// Arg is how long a hold was waited for, how many waiters a notification
 	// woke, or else the event's own argument.
 	Arg int64
-	// Text lists the cases of a select, or else is the event's own text.
+	// Text lists the cases of a select, names the lock that a wait on a condition
+	// released, or else is the event's own text.
 	Text  string
 	Flags trace.Flags
 	Op    trace.Op // of the event that began it
 	Shape Shape
-	Notes Notes
+	Attrs Attrs
 }
 
 // A clock makes a trace's times strictly increase.

@@ -23,7 +23,7 @@ func describe(s *Span) string {
 	shape := []string{"hold", "wait", "request", "pause", s.Op.String()}[s.Shape]
 	text := fmt.Sprintf("g%d %s %d-%d", s.G.ID, shape, (s.Start - origin).Microseconds(), (s.End - origin).Microseconds())
 	for bit, name := range []string{"open", "std", "overtakes", "cancelled"} {
-		if s.Notes&(1<<bit) != 0 {
+		if s.Attrs&(1<<bit) != 0 {
 			text += " " + name
 		}
 	}
@@ -58,7 +58,7 @@ func TestSpans(t *testing.T) {
 			g.Lock(mu).Wait(cond, mu)
 			h.Do(trace.OpNotify, cond)
 			g.Wake(cond, mu).Wait(cond, mu).Do(trace.OpCancel, cond)
-		}, []string{"g2 hold 1-3", "g2 wait 2-5 by g3 notify", "g3 notify 4-4", "g2 hold 6-8", "g2 wait 7-9 cancelled"}},
+		}, []string{"g2 hold 1-2", "g2 wait 2-5 by g3 notify mu", "g3 notify 4-4", "g2 hold 6-7", "g2 wait 7-9 cancelled mu"}},
 		{"blocked send", func(_ *tracetest.Builder, g, h *tracetest.G) {
 			g.Block(ch, trace.Send).Do(trace.OpSend, ch)
 			h.Do(trace.OpRecv, ch)
@@ -78,9 +78,9 @@ func TestSpans(t *testing.T) {
 		t.Run(test.name, func(t *testing.T) {
 			b := tracetest.New()
 			test.build(b, b.Main.Go("g"), b.Main.Go("h"))
-			s := NewSurvey(b.Trace(), nil)
+			s := Summarize(b.Trace(), nil)
 			var got []string
-			for _, span := range s.Cut([]Stretch{{5, s.Events - 1}}).Spans {
+			for _, span := range s.Timeline([]Range{{5, s.Events - 1}}).Spans {
 				got = append(got, describe(span))
 			}
 			if diff := cmp.Diff(test.want, got); diff != "" {
@@ -90,9 +90,9 @@ func TestSpans(t *testing.T) {
 	}
 }
 
-// Whatever the events, no two spans start together, and a cut has exactly the
-// spans of the whole trace that reach its stretches.
-func TestCutsOfSenselessTraces(t *testing.T) {
+// Whatever the events, no two spans start together, and a timeline has exactly the
+// spans of the whole trace that reach its ranges.
+func TestRangesOfSenselessTraces(t *testing.T) {
 	for seed := range uint64(50) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		objects := []*trace.Object{nil}
@@ -106,9 +106,9 @@ func TestCutsOfSenselessTraces(t *testing.T) {
 				Flags: 1 << random.IntN(12), Object: objects[random.IntN(len(objects))], Arg: random.Int64N(4), Ref: random.Uint64N(2),
 			}
 		}
-		s := NewSurvey(trace.New(trace.Info{}, events), []detect.Finding{{Sites: []detect.Site{{Event: -1}, {Event: 90}, {Event: 300}, {Event: 999}}}})
-		whole, part := s.Cut(s.Surroundings(400)), s.Cut(s.Surroundings(60))
-		if kept := size(part.stretches); kept > 60 || kept < 55 {
+		s := Summarize(trace.New(trace.Info{}, events), []detect.Finding{{Sites: []detect.Site{{Event: -1}, {Event: 90}, {Event: 300}, {Event: 999}}}})
+		whole, part := s.Timeline(s.NearFindings(400)), s.Timeline(s.NearFindings(60))
+		if kept := size(part.ranges); kept > 60 || kept < 55 {
 			t.Fatalf("seed %d: %d events are kept, want about 60", seed, kept)
 		}
 		var want, got []string

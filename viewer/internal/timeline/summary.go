@@ -12,27 +12,28 @@ import (
 )
 
 const (
-	// milestoneStride is the number of events from one milestone to the next.
-	milestoneStride = 256
+	// checkpointStride is the number of events from one checkpoint to the next.
+	checkpointStride = 256
 	// heldLooked bounds the edges that one acquisition adds to the lock order.
 	heldLooked = 16
 )
 
-// A Survey is what is known of a whole trace. It is not safe for concurrent use.
-type Survey struct {
+// A Summary is what is known of a whole trace. It is not safe for concurrent use.
+type Summary struct {
 	// Events and End leave out what follows the final census.
 	Events int64
 	End    time.Duration
 
-	trace      *trace.Trace
-	findings   []detect.Finding
-	notices    []string
-	collector  *stats.Collector
-	table      stats.Table
-	edges      []*edge
-	edgeOf     map[[2]*stats.Row]*edge
-	milestones []time.Duration
-	siteTimes  map[int64]time.Duration // by event
+	trace       *trace.Trace
+	findings    []detect.Finding
+	notices     []string
+	collector   *stats.Collector
+	table       stats.Table
+	tests       testList
+	edges       []*edge
+	edgeOf      map[[2]*stats.Row]*edge
+	checkpoints []time.Duration
+	siteTimes   map[int64]time.Duration // by event
 }
 
 // An edge of the lock order says that a lock was asked for under another.
@@ -43,14 +44,18 @@ type edge struct {
 	at           time.Duration // likewise
 }
 
-// NewSurvey reads t, in which the sites of findings lie. A trace that turns out
-// to be damaged is surveyed as far as it can be read, with a notice.
-func NewSurvey(t *trace.Trace, findings []detect.Finding) *Survey {
-	s := &Survey{
+// Summarize reads t, in which the sites of findings lie. A trace that turns out
+// to be damaged is read as far as it can be read, with a notice.
+func Summarize(t *trace.Trace, findings []detect.Finding) *Summary {
+	s := &Summary{
 		trace: t, findings: findings, notices: slices.Clone(t.Info.Notices), collector: stats.NewCollector(&t.Info),
 		edgeOf: map[[2]*stats.Row]*edge{}, siteTimes: map[int64]time.Duration{},
 	}
-	var state state.State
+	var current state.State
+	spans := state.Spans{Visit: func(span *state.Span) {
+		s.collector.Add(span)
+		s.tests.add(span)
+	}}
 	var c clock
 	sites := s.siteEvents()
 	err := t.Each(func(e *trace.Event) bool {
@@ -58,27 +63,30 @@ func NewSurvey(t *trace.Trace, findings []detect.Finding) *Survey {
 		if len(sites) > 0 && sites[0] == e.Index {
 			s.siteTimes[e.Index], sites = now, sites[1:]
 		}
-		if state.Over {
+		if current.Over {
 			return len(sites) > 0
 		}
-		if s.Events%milestoneStride == 0 {
-			s.milestones = append(s.milestones, now)
+		if s.Events%checkpointStride == 0 {
+			s.checkpoints = append(s.checkpoints, now)
 		}
 		s.Events, s.End = s.Events+1, now
-		step := state.Apply(e)
+		step := current.Apply(e)
 		s.collector.Step(step)
+		spans.Step(step)
 		s.order(step)
+		s.tests.step(step, now)
 		return true
 	})
 	if err != nil {
 		s.notices = append(s.notices, fmt.Sprintf("the trace is shown only as far as it could be read: %v", err))
 	}
-	s.table = s.collector.Finish(&state)
+	spans.Finish(&current)
+	s.table = s.collector.Table()
 	return s
 }
 
 // siteEvents returns the events that the findings name, in order.
-func (s *Survey) siteEvents() []int64 {
+func (s *Summary) siteEvents() []int64 {
 	var events []int64
 	for _, f := range s.findings {
 		for _, site := range f.Sites {
@@ -91,8 +99,8 @@ func (s *Survey) siteEvents() []int64 {
 	return slices.Compact(events)
 }
 
-// SiteTime returns the time at which a site of the survey's findings is drawn.
-func (s *Survey) SiteTime(site detect.Site) time.Duration {
+// SiteTime returns the time at which a site of the summary's findings is drawn.
+func (s *Summary) SiteTime(site detect.Site) time.Duration {
 	if at, ok := s.siteTimes[site.Event]; ok {
 		return at
 	}
@@ -100,7 +108,7 @@ func (s *Survey) SiteTime(site detect.Site) time.Duration {
 }
 
 // order adds to the lock order when step asks for a lock in a way that can block.
-func (s *Survey) order(step *state.Step) {
+func (s *Summary) order(step *state.Step) {
 	held := step.Goroutine.Held
 	switch {
 	case step.Target == nil || !step.Target.Kind.IsLock() || step.Flags.Has(trace.Try|trace.Async):
