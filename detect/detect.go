@@ -7,6 +7,7 @@ package detect
 
 import (
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/syncscope/syncscope/internal/finding"
@@ -36,6 +37,9 @@ type Result struct {
 	Names map[string]string
 	// Events is the number of events read.
 	Events int64
+	// Tests counts the tests that began, without subtests, and Goroutines the
+	// goroutines that did.
+	Tests, Goroutines int
 
 	orders *traceOrders
 }
@@ -88,6 +92,12 @@ func Analyze(t *trace.Trace, options Options) (*Result, error) {
 	}
 	err := t.Each(func(e *trace.Event) bool {
 		p.result.Events++
+		switch {
+		case e.Op == trace.OpStart:
+			p.result.Goroutines++
+		case e.Op == trace.OpTestStart && !strings.Contains(e.Text, "/"):
+			p.result.Tests++
+		}
 		if p.state.Over {
 			for _, a := range probers {
 				a.probe(e)

@@ -31,6 +31,8 @@ func (f *reportFlags) register(set *pflag.FlagSet) {
 	set.StringArrayVar(&f.files, "report", nil, "also write the findings to `FILE` (.json, .sarif or .html); may be repeated")
 	set.BoolVar(&f.noSource, "no-source", false, "leave source lines out of an .html report")
 	set.BoolVar(&f.policy.Strict, "strict", false, "fail on warnings too")
+	set.Var(&f.policy.FailOn, "fail-on", "fail on every finding of these kinds, whatever its severity")
+	set.Var(&f.policy.Ignore, "ignore", "list findings of these kinds as suppressed, and give them no re-run")
 	set.BoolVar(&f.notes, "notes", false, "show notes, which are otherwise only counted")
 	set.StringVar(&f.colour, "color", "auto", "`WHEN` to use colour: auto, always or never")
 	set.StringVar(&f.baselineFile, "baseline", "", "accept the findings listed in `FILE`")
@@ -47,6 +49,9 @@ func (f *reportFlags) check() error {
 	}
 	if f.policy.Detect.StarvationWait < 0 || f.policy.Detect.StarvationOvertakes < 0 {
 		return errors.New("--starvation-wait and --starvation-overtakes cannot be negative")
+	}
+	if err := f.policy.Check(); err != nil {
+		return err
 	}
 	for _, file := range f.files {
 		if !slices.Contains([]string{".json", ".sarif", ".html"}, report.Format(file)) {
@@ -88,7 +93,7 @@ func (f *reportFlags) loadBaseline() (err error) {
 
 // style returns how text is to look on out.
 func (f *reportFlags) style(out *os.File) report.Style {
-	style := report.Style{Notes: f.notes, Colour: f.colour == "always"}
+	style := report.Style{Notes: f.notes, NotesOf: f.policy.FailOn, Colour: f.colour == "always"}
 	if fd := int(out.Fd()); term.IsTerminal(fd) {
 		style.Width, _, _ = term.GetSize(fd) // 0 if unknown
 		style.Colour = style.Colour || f.colour != "never" && os.Getenv("NO_COLOR") == "" && os.Getenv("TERM") != "dumb"

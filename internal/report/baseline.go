@@ -26,10 +26,11 @@ type Baseline struct {
 	Findings []Accepted `json:"findings"`
 }
 
-// An Accepted is one entry of a baseline. Only its ID is compared; the rest is
-// for whoever reviews the file, and holds no line number that edits would change.
+// An Accepted is one entry of a baseline. Only its IDs are compared; the rest
+// is for whoever reviews the file, and holds no line number that edits would change.
 type Accepted struct {
 	ID      string      `json:"id"`
+	Aliases []string    `json:"aliases,omitempty"`
 	Kind    detect.Kind `json:"kind,omitempty"`
 	Message string      `json:"message,omitempty"`
 	Package string      `json:"package,omitempty"`
@@ -98,7 +99,7 @@ func toUTF8(data []byte) []byte {
 func (b *Baseline) IDs() []string {
 	var ids []string
 	for _, a := range b.Findings {
-		ids = append(ids, a.ID)
+		ids = append(append(ids, a.ID), a.Aliases...)
 	}
 	return ids
 }
@@ -109,8 +110,8 @@ func (b *Baseline) IDs() []string {
 func (b *Baseline) Add(r *Report) (added int) {
 	known := b.IDs()
 	for _, s := range r.Suppressed {
-		if s.By == ByBaseline && !slices.Contains(known, s.ID) {
-			b.Findings = append(b.Findings, Accepted{ID: s.ID, Kind: s.Kind, Message: s.Message, Package: s.Package})
+		if s.By == ByBaseline && !anyListed(s.Finding, known) {
+			b.Findings = append(b.Findings, Accepted{ID: s.ID, Aliases: s.Aliases, Kind: s.Kind, Message: s.Message, Package: s.Package})
 			added++
 		}
 	}

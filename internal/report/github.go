@@ -3,6 +3,8 @@ package report
 import (
 	"fmt"
 	"io"
+	"os"
+	"slices"
 	"strings"
 
 	"github.com/syncscope/syncscope/detect"
@@ -14,13 +16,25 @@ var (
 	escapeProperty = strings.NewReplacer("%", "%25", "\r", "%0D", "\n", "%0A", ":", "%3A", ",", "%2C")
 )
 
+// OnGitHub reports whether this process runs in GitHub Actions.
+func OnGitHub() bool { return os.Getenv("GITHUB_ACTIONS") == "true" }
+
+// Alerts returns the report with only the findings that deserve an alert. GitHub
+// opens one for every result of a SARIF file, even a suppressed one or a note.
+func (r *Report) Alerts(policy *Policy) *Report {
+	alerts := *r
+	alerts.Findings = slices.DeleteFunc(slices.Clone(r.Findings), func(f detect.Finding) bool { return !policy.needsAttention(f) })
+	alerts.Suppressed = nil
+	return &alerts
+}
+
 // WriteAnnotations writes the workflow commands with which GitHub Actions shows
 // each error and warning beside its line. What fails the run is an error there.
 func (r *Report) WriteAnnotations(w io.Writer, policy *Policy) error {
 	repo := findRepository()
 	for _, f := range r.Findings {
 		level, place := "warning", ""
-		if f.Severity == detect.Note {
+		if !policy.needsAttention(f) {
 			continue
 		}
 		if policy.Failing(f) {

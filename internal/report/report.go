@@ -23,23 +23,19 @@ type Report struct {
 	Traces []string `json:"traces,omitempty"`
 	// Failures are the tests that passed, but fail under an explored schedule.
 	Failures []Failure `json:"failures,omitempty"`
-	// Incomplete says that some input could not be analysed.
+	Summary  Summary   `json:"summary"`
+	// Incomplete says that something which was to be checked was not, so that a
+	// bug which is missing here may still be there.
 	Incomplete bool `json:"incomplete,omitempty"`
-}
-
-// A Failure is a test, or a program, that fails only under some schedule.
-type Failure struct {
-	Package string `json:"package"`
-	Test    string `json:"test"`
-	// Output is the end of what it printed, and Replay makes it fail again.
-	Output string `json:"output"`
-	Replay string `json:"replay"`
+	// NothingChecked gives the reason if no test ran, or no event was recorded.
+	// It is a verdict on a whole run, so Add leaves it alone.
+	NothingChecked string `json:"nothing_checked,omitempty"`
 }
 
 // A Suppressed is a finding that fails no run.
 type Suppressed struct {
 	detect.Finding
-	// By is ByComment or ByBaseline.
+	// By is ByComment, ByFlag or ByBaseline.
 	By string `json:"suppressed_by"`
 	// Reason is what the comment gives.
 	Reason string `json:"reason,omitempty"`
@@ -48,11 +44,12 @@ type Suppressed struct {
 // The ways to suppress a finding.
 const (
 	ByComment  = "comment"
+	ByFlag     = "flag"
 	ByBaseline = "baseline"
 )
 
-// Add merges other into r. Findings with one ID become the one with the
-// strongest evidence, and their counts add up.
+// Add merges other into r. Findings that share an ID or an alias become the one
+// with the strongest evidence, and their counts add up.
 func (r *Report) Add(other Report) {
 	r.Findings = merge(slices.Concat(r.Findings, other.Findings), func(f *detect.Finding) *detect.Finding { return f })
 	detect.Sort(r.Findings)
@@ -63,6 +60,7 @@ func (r *Report) Add(other Report) {
 	r.Notices = distinct(slices.Concat(r.Notices, other.Notices))
 	r.Traces = distinct(slices.Concat(r.Traces, other.Traces))
 	r.Failures = slices.Concat(r.Failures, other.Failures)
+	r.Summary.add(other.Summary)
 	r.Incomplete = r.Incomplete || other.Incomplete
 }
 
@@ -72,25 +70,38 @@ func merge[T any](all []T, finding func(*T) *detect.Finding) []T {
 	kept := all[:0]
 	for _, next := range all {
 		f := finding(&next)
-		at, seen := place[f.ID]
-		if !seen {
-			place[f.ID] = len(kept)
+		ids, at := idsOf(*f), len(kept)
+		if i := slices.IndexFunc(ids, func(id string) bool { _, seen := place[id]; return seen }); i >= 0 {
+			at = place[ids[i]]
+		}
+		for _, id := range ids {
+			place[id] = at
+		}
+		if at == len(kept) {
 			kept = append(kept, next)
 			continue
 		}
 		known := finding(&kept[at])
-		count := max(known.Count, 1) + max(f.Count, 1)
+		count, ids := max(known.Count, 1)+max(f.Count, 1), distinct(append(idsOf(*known), ids...))
 		if compareStrength(f, known) < 0 {
 			kept[at] = next
 		}
-		known.Count = count
+		known.Count, known.Aliases = count, nil
+		for _, id := range ids {
+			if id != known.ID {
+				known.Aliases = append(known.Aliases, id)
+			}
+		}
 	}
 	return kept
 }
 
+// idsOf returns a finding's ID and its aliases.
+func idsOf(f detect.Finding) []string { return append([]string{f.ID}, f.Aliases...) }
+
 var (
 	severities = []detect.Severity{detect.Error, detect.Warning, detect.Note}
-	evidences  = []detect.Evidence{detect.Observed, detect.Confirmed, detect.Predicted, detect.Unconfirmed, detect.Ordered}
+	evidences  = []detect.Evidence{detect.Observed, detect.Confirmed, detect.Predicted, detect.Unconfirmed, detect.Ordered, detect.Inferred}
 )
 
 // compareStrength puts the more telling occurrence first. Packages finish in
@@ -112,16 +123,4 @@ func distinct(all []string) []string {
 		seen[s] = true
 		return again
 	})
-}
-
-// kindSummaries has a sentence for every kind of finding.
-var kindSummaries = map[detect.Kind]string{
-	detect.Deadlock:         "Goroutines wait on one another for ever.",
-	detect.LockOrder:        "Locks are taken in orders that another schedule could turn into a deadlock.",
-	detect.WaitHolding:      "A lock is held across a wait whose counterpart needs that lock.",
-	detect.LostNotification: "A waiter sleeps on, or could, although what it waits for has happened.",
-	detect.Barging:          "A later arrival took what an earlier waiter was due.",
-	detect.Starvation:       "A goroutine waits long while later ones are served again and again.",
-	detect.Leak:             "A goroutine is blocked for ever, with no cycle.",
-	detect.Misuse:           "A synchronizer's own rule is broken.",
 }

@@ -100,6 +100,40 @@ func TestApply(t *testing.T) {
 	}
 }
 
+func TestKindsFailOrAreIgnored(t *testing.T) {
+	var policy Policy
+	if err := errors.Join(policy.FailOn.Set("Barging, misuse"), policy.Ignore.Set("lock-order"), policy.Check()); err != nil {
+		t.Fatal(err)
+	}
+	policy = viaJSON(t, policy)
+	r := Report{Findings: []detect.Finding{inversion(), note()}}
+	policy.Apply(&r)
+	if len(r.Suppressed) != 1 || r.Suppressed[0].By != ByFlag || !policy.Accepts(inversion()) || !policy.Fails(&r) {
+		t.Errorf("want the error suppressed and the note failing; got %+v", r)
+	}
+	if policy.FailOn.Set("leek") == nil || policy.Ignore.Set("misuse") != nil || policy.Check() == nil {
+		t.Error("an unknown kind, or one in both lists, was taken")
+	}
+}
+
+func TestAliasesAreOneBug(t *testing.T) {
+	predicted, observed := inversion(), ring(2)
+	predicted.Evidence, observed.Evidence, observed.Aliases = detect.Predicted, detect.Observed, []string{predicted.ID}
+	r := Report{Findings: []detect.Finding{predicted}}
+	r.Add(Report{Findings: []detect.Finding{observed}})
+	if len(r.Findings) != 1 || !slices.Equal(idsOf(r.Findings[0]), idsOf(observed)) {
+		t.Errorf("got %+v", r.Findings)
+	}
+	update := Policy{AcceptAll: true}
+	update.Apply(&r)
+	var baseline Baseline
+	baseline.Add(&r)
+	old, fresh := Policy{Baseline: []string{predicted.ID}}, Policy{Baseline: baseline.IDs()}
+	if !old.Accepts(observed) || !fresh.Accepts(predicted) || update.Accepts(predicted) {
+		t.Error("a baseline must accept a bug under any of its IDs, and an update must still re-run it")
+	}
+}
+
 func TestBaselineUpdateOnlyAdds(t *testing.T) {
 	baseline, err := ReadBaseline("testdata/baseline-v1.json")
 	if err != nil {
@@ -167,7 +201,7 @@ func TestFiles(t *testing.T) {
 	// The tools module holds this file to SARIF's schema.
 	r.Findings = append(r.Findings, hostile())
 	golden(t, "report.sarif", written(t, r, "r.SARIF"))
-	if got, want := written(t, Report{}, "r.json"), "{\n  \"version\": 1,\n  \"findings\": []\n}\n"; got != want {
+	if got, want := written(t, Report{}, "r.json"), "{\n  \"version\": 1,\n  \"findings\": [],\n  \"summary\": {\n"; !strings.HasPrefix(got, want) {
 		t.Errorf("an empty report is %q", got)
 	}
 }

@@ -35,18 +35,26 @@ func (r *Report) sarifDocument(repo *repository) object {
 	}
 	for _, s := range r.Suppressed {
 		suppression := object{"kind": "external", "justification": "in the baseline"}
-		if s.By == ByComment {
+		switch s.By {
+		case ByComment:
 			suppression = object{"kind": "inSource", "justification": sanitize.Line(s.Reason)}
+		case ByFlag:
+			suppression["justification"] = "its kind is ignored"
 		}
 		results = append(results, repo.sarifResult(s.Finding, []object{suppression}))
 	}
 	for _, notice := range r.Notices {
 		notices = append(notices, object{"level": "note", "message": sarifText(notice)})
 	}
+	if r.NothingChecked != "" {
+		notices = append(notices, object{"level": "error", "message": sarifText("nothing was checked: " + r.NothingChecked)})
+	}
+	// A code host closes the alerts that a successful run does not repeat.
+	successful := !r.Incomplete && r.NothingChecked == ""
 	return object{"$schema": sarifSchema, "version": "2.1.0", "runs": []object{{
 		"tool":               object{"driver": object{"name": "syncscope", "rules": rules}},
 		"originalUriBaseIds": object{sarifRoot: object{"description": sarifText("The root of the repository.")}},
-		"invocations":        []object{{"executionSuccessful": !r.Incomplete, "toolExecutionNotifications": notices}},
+		"invocations":        []object{{"executionSuccessful": successful, "toolExecutionNotifications": notices}},
 		"results":            results,
 	}}}
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/syncscope/syncscope/detect"
@@ -17,6 +18,8 @@ type Style struct {
 	Colour bool
 	// Notes shows findings of severity note, which the summary otherwise only counts.
 	Notes bool
+	// NotesOf shows the notes of these kinds in any case, since they fail the run.
+	NotesOf Kinds `json:",omitempty"`
 	// Width is the terminal's number of columns, if known.
 	Width int
 }
@@ -47,23 +50,30 @@ func (s Style) paint(colour, text string) string {
 	return "\x1b[" + colour + "m" + text + "\x1b[0m"
 }
 
-// WriteText writes the findings for a person, and nothing if there are none.
-// Notes are left to WriteSummary unless the style asks for them.
+func (s Style) shows(f detect.Finding) bool {
+	return f.Severity != detect.Note || s.Notes || slices.Contains(s.NotesOf, f.Kind)
+}
+
+// WriteText writes the findings and failures for a person, and nothing if there
+// are none. Notes are left to WriteSummary unless the style asks for them.
 func (r *Report) WriteText(w io.Writer, style Style) error {
-	style.Width = max(cmp.Or(style.Width, defaultWidth), minWidth)
-	p := &printer{Style: style}
-	p.dir, _ = os.Getwd() // without it, paths stay absolute
+	p := newPrinter(style)
 	for _, f := range r.Findings {
-		if f.Severity != detect.Note || style.Notes {
+		if style.shows(f) {
 			p.finding(f)
 		}
 	}
-	if p.out.Len() == 0 {
-		return nil
+	for _, f := range r.Failures {
+		p.failure(f)
 	}
-	// One write, so that the reports of packages that run at once do not mix.
-	_, err := io.WriteString(w, p.out.String())
-	return err
+	return p.flush(w)
+}
+
+// WriteHeadline writes the first line of a finding's text.
+func WriteHeadline(w io.Writer, f detect.Finding, style Style) error {
+	p := newPrinter(style)
+	p.headline(f)
+	return p.flush(w)
 }
 
 type printer struct {
@@ -73,13 +83,33 @@ type printer struct {
 	dir   string
 }
 
+func newPrinter(style Style) *printer {
+	style.Width = max(cmp.Or(style.Width, defaultWidth), minWidth)
+	p := &printer{Style: style}
+	p.dir, _ = os.Getwd() // without it, paths stay absolute
+	return p
+}
+
+// flush makes one write, so that the reports of packages that run at once do not mix.
+func (p *printer) flush(w io.Writer) error {
+	if p.out.Len() == 0 {
+		return nil
+	}
+	_, err := io.WriteString(w, p.out.String())
+	return err
+}
+
 func (p *printer) line(indent int, text string) {
 	p.out.WriteString(strings.TrimRight(strings.Repeat(" ", indent)+text, " ") + "\n")
 }
 
-func (p *printer) finding(f detect.Finding) {
+func (p *printer) headline(f detect.Finding) {
 	p.line(0, fmt.Sprintf("%s %s (%s)",
 		p.paint(severityColours[f.Severity], sanitize.Line(string(f.Kind))+":"), p.paint(bold, sanitize.Line(f.Message)), circumstances(f)))
+}
+
+func (p *printer) finding(f detect.Finding) {
+	p.headline(f)
 	p.line(0, "")
 	if len(f.Sites) > 1 {
 		p.schedule(withInstances(f.Sites))
@@ -155,56 +185,4 @@ func wrap(text string, width int) (lines []string) {
 		}
 	}
 	return lines
-}
-
-// WriteSummary writes the notices, and one line that counts the findings.
-func (r *Report) WriteSummary(w io.Writer, style Style) error {
-	var out strings.Builder
-	for _, notice := range r.Notices {
-		fmt.Fprintf(&out, "syncscope: notice: %s\n", sanitize.Line(notice))
-	}
-	bySeverity, byWay := map[detect.Severity]int{}, map[string]int{}
-	for _, f := range r.Findings {
-		bySeverity[f.Severity]++
-	}
-	for _, s := range r.Suppressed {
-		byWay[s.By]++
-	}
-	var counts []string
-	for _, severity := range severities {
-		if n := bySeverity[severity]; n > 0 {
-			counts = append(counts, style.paint(severityColours[severity], Count(n, string(severity))))
-		}
-	}
-	if len(counts) == 0 && len(r.Suppressed) > 0 {
-		counts = append(counts, style.paint(green, "no new findings"))
-	} else if len(counts) == 0 {
-		counts = append(counts, style.paint(green, "no findings"))
-	}
-	summary := strings.Join(counts, ", ")
-	if bySeverity[detect.Note] > 0 && !style.Notes {
-		summary += " (shown by --notes)"
-	}
-	if n := byWay[ByComment]; n > 0 {
-		summary += fmt.Sprintf("; %d ignored by comment", n)
-	}
-	if n := byWay[ByBaseline]; n > 0 {
-		summary += fmt.Sprintf("; %d in the baseline", n)
-	}
-	if n := len(r.Failures); n > 0 {
-		summary += "; " + style.paint(red, Count(n, "failure")+" under an explored schedule")
-	}
-	if r.Incomplete {
-		summary += "; " + style.paint(red, "not everything could be analysed")
-	}
-	_, err := fmt.Fprintf(w, "%ssyncscope: %s\n", out.String(), summary)
-	return err
-}
-
-// Count returns "1 error" or "2 errors".
-func Count(n int, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return fmt.Sprintf("%d %s", n, noun)
 }

@@ -149,11 +149,13 @@ func TestNotesAreShownOnRequest(t *testing.T) {
 
 func TestSummary(t *testing.T) {
 	for want, r := range map[string]Report{
-		"syncscope: no findings; 1 failure under an explored schedule\n":                          {Failures: []Failure{{}}},
-		"syncscope: no findings\n":                                                                {},
-		"syncscope: 2 errors, 1 warning, 1 note (shown by --notes)\n":                             {Findings: []detect.Finding{inversion(), ring(2), leak(26), note()}},
-		"syncscope: no new findings; 1 ignored by comment; 1 in the baseline\n":                   {Suppressed: []Suppressed{{By: ByComment}, {By: ByBaseline}}},
-		"syncscope: notice: cut\\x1b\nsyncscope: no findings; not everything could be analysed\n": {Notices: []string{"cut\x1b"}, Incomplete: true},
+		"syncscope: no findings; 1 failure under an explored schedule\n":                                     {Failures: []Failure{{}}},
+		"syncscope: nothing was checked: no test ran\n":                                                      {NothingChecked: "no test ran", Summary: Summary{Packages: 1}},
+		"syncscope: checked 1 test, 1,200,300 events\nsyncscope: no findings\n":                              {Summary: Summary{Tests: 1, Events: 1200300}},
+		"syncscope: no findings\n":                                                                           {},
+		"syncscope: 2 errors, 1 warning, 1 note (shown by --notes)\n":                                        {Findings: []detect.Finding{inversion(), ring(2), leak(26), note()}},
+		"syncscope: no new findings; 1 ignored by comment; 1 in the baseline\n":                              {Suppressed: []Suppressed{{By: ByComment}, {By: ByBaseline}}},
+		"syncscope: notice: cut\\x1b\nsyncscope: not everything could be analysed; the rest showed no bug\n": {Notices: []string{"cut\x1b"}, Incomplete: true},
 	} {
 		var got strings.Builder
 		if err := r.WriteSummary(&got, Style{}); err != nil || got.String() != want {

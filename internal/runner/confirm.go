@@ -8,7 +8,6 @@ import (
 
 	"github.com/syncscope/syncscope/detect"
 	"github.com/syncscope/syncscope/internal/finding"
-	"github.com/syncscope/syncscope/internal/report"
 	"github.com/syncscope/syncscope/internal/schedule"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
@@ -72,9 +71,7 @@ func (w *watcher) confirm(from *analysis, findings []detect.Finding) ([]detect.F
 func (w *watcher) claims(from *analysis, findings []detect.Finding) []*claim {
 	var claims []*claim
 	add := func(f detect.Finding, index int) {
-		one := report.Report{Findings: []detect.Finding{f}}
-		w.job.Policy.Apply(&one)
-		if plans := finding.Plans(f); len(plans) > 0 && len(one.Findings) > 0 && !w.claimed[f.ID] {
+		if plans := finding.Plans(f); len(plans) > 0 && !w.job.Policy.Accepts(f) && !w.claimed[f.ID] {
 			claims = append(claims, &claim{finding: f, plans: plans, index: index, tests: from.tests})
 			w.claimed[f.ID] = true
 		}

@@ -18,7 +18,7 @@ import (
 // withTrace keeps the run's trace, if the findings or always call for it, and
 // returns the findings with its path.
 func (w *watcher) withTrace(a *analysis, findings []detect.Finding, always bool) ([]detect.Finding, error) {
-	if !always && !slices.ContainsFunc(findings, func(f detect.Finding) bool { return f.Severity != detect.Note }) {
+	if !always && !slices.ContainsFunc(findings, func(f detect.Finding) bool { return f.Severity != detect.Note || w.job.Policy.Failing(f) }) {
 		return findings, nil
 	}
 	if a.kept == "" {
