@@ -1,8 +1,8 @@
 // Package report gathers findings, decides which of them fail a run, and
 // writes them for people and for programs.
 //
-// It runs inside users' test binaries too, so it imports only the standard
-// library and this module.
+// It runs inside users' test binaries too, so it imports no module that the
+// detector does not.
 package report
 
 import (

@@ -246,8 +246,9 @@ func TestImportsStayLight(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
+	allowed := []string{"github.com/syncscope/syncscope", "github.com/petermattis/goid", "golang.org/x/mod", "golang.org/x/tools"}
 	for module := range strings.FieldsSeq(string(out)) {
-		if module != "github.com/syncscope/syncscope" && module != "github.com/petermattis/goid" {
+		if !slices.Contains(allowed, module) {
 			t.Errorf("users' test binaries would depend on %s", module)
 		}
 	}
