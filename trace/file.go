@@ -43,7 +43,7 @@ func parseBinary(r io.ReaderAt, size int64) (*Trace, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Trace{Info: info, open: f.merge}, nil
+	return &Trace{Info: info, open: f.merge, stacks: slices.Values(f.stacks)}, nil
 }
 
 // A symbolReader sets the stacks of a file.
@@ -241,11 +241,20 @@ func (info *Info) set(key, value string) {
 		info.MissingEnd = true
 	}
 	if site, ok := strings.CutPrefix(key, wire.InfoName); ok {
-		if info.Names == nil {
-			info.Names = map[string]string{}
-		}
-		info.Names[site] = value
+		info.setName(site, value)
 	}
+}
+
+// setName takes an entry of the stored names, which hold the fingerprints too.
+func (info *Info) setName(key, value string) {
+	entries := &info.Names
+	if file, ok := strings.CutPrefix(key, wire.NameSource); ok {
+		entries, key = &info.Sources, file
+	}
+	if *entries == nil {
+		*entries = map[string]string{}
+	}
+	(*entries)[key] = value
 }
 
 var stopNotices = map[byte]string{

@@ -28,7 +28,10 @@ func parseJSONL(in *input, out *spool) (*Trace, error) {
 	info := Info{
 		Program: head.Program, Package: head.Package, PID: int(head.PID), GoVersion: head.GoVersion, GOROOT: head.GOROOT,
 		Mode: head.Mode, Start: head.Start, MissingStart: head.MissingStart, MissingEnd: head.MissingEnd,
-		AllAsleep: head.AllAsleep, Notices: head.Notices, Names: head.Names,
+		AllAsleep: head.AllAsleep, Notices: head.Notices,
+	}
+	for key, value := range head.Names {
+		info.setName(key, value)
 	}
 	r := &jsonReader{
 		packer: newPacker(out, new(Info)), stored: in.stored, last: Event{G: 1},

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"maps"
 	"strconv"
 
 	"github.com/syncscope/syncscope/internal/wire"
@@ -19,10 +20,15 @@ const framesPerLine = 64
 // UTF-8 becomes U+FFFD.
 func (t *Trace) WriteJSONL(w io.Writer) error {
 	info := &t.Info
+	names := map[string]string{}
+	maps.Copy(names, info.Names)
+	for file, fingerprint := range info.Sources {
+		names[wire.NameSource+file] = fingerprint
+	}
 	head, err := json.Marshal(jsonHeader{
 		Version: wire.Version, Program: info.Program, Package: info.Package, PID: jsonInt(info.PID), GoVersion: info.GoVersion,
 		GOROOT: info.GOROOT, Mode: info.Mode, Start: info.Start.UTC(), MissingStart: info.MissingStart,
-		MissingEnd: info.MissingEnd, AllAsleep: info.AllAsleep, Notices: info.Notices, Names: info.Names, HasEOF: true,
+		MissingEnd: info.MissingEnd, AllAsleep: info.AllAsleep, Notices: info.Notices, Names: names, HasEOF: true,
 	})
 	if err != nil {
 		return err

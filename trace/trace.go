@@ -7,6 +7,7 @@ package trace
 
 import (
 	"io"
+	"iter"
 	"time"
 
 	"github.com/syncscope/syncscope/internal/wire"
@@ -49,6 +50,9 @@ type Info struct {
 	Notices []string
 	// Names keeps what the source calls objects, for machines without it.
 	Names map[string]string
+	// Sources has fingerprints of the files that the program was built from, by
+	// their names in frames. It may lack any of them.
+	Sources map[string]string
 }
 
 // A Trace is a recording that can be read any number of times, by several
@@ -56,6 +60,7 @@ type Info struct {
 type Trace struct {
 	Info   Info
 	open   func() eventSource
+	stacks iter.Seq[*Stack]
 	closer io.Closer
 }
 
@@ -66,8 +71,17 @@ type eventSource interface {
 
 // New returns a trace of the given events, which must be in order.
 func New(info Info, events []Event) *Trace {
-	return &Trace{Info: info, open: func() eventSource { return &sliceSource{events} }}
+	stacks := func(yield func(*Stack) bool) {
+		for i := 0; i < len(events) && yield(events[i].Stack); {
+			i++
+		}
+	}
+	return &Trace{Info: info, open: func() eventSource { return &sliceSource{events} }, stacks: stacks}
 }
+
+// Stacks yields the stacks of t without reading its events. Some may come more
+// than once, and some may be nil or belong to no event.
+func (t *Trace) Stacks() iter.Seq[*Stack] { return t.stacks }
 
 // Close releases the trace's file, if it has one.
 func (t *Trace) Close() error {

@@ -99,6 +99,7 @@ type packer struct {
 	live       map[ObjectID]bool
 	goroutines goroutineSet
 	mostLive   int64
+	infoBytes  int
 }
 
 func newPacker(out packerOutput, info *Info) *packer {
@@ -147,15 +148,16 @@ func (p *packer) finish() error {
 // frames counts the symbols as symbolTable does.
 func (p *packer) frames() int { return len(p.strings) + 2*len(p.locations) + len(p.stacks) }
 
-func (p *packer) info(info *Info) {
-	total := 0
-	put := func(key, value string) {
-		if total += len(key) + len(value) + 2*binary.MaxVarintLen16; total > maxInfoBytes {
-			p.err = fmt.Errorf("the trace's names and notices are over %d MB", maxInfoBytes>>20)
-		}
-		p.pending = appendString(appendString(p.pending, key), value)
-		p.flushPending(wire.ChunkInfo, largestChunk)
+func (p *packer) putInfo(key, value string) {
+	if p.infoBytes += len(key) + len(value) + 2*binary.MaxVarintLen16; p.infoBytes > maxInfoBytes {
+		p.err = fmt.Errorf("the trace's names and notices are over %d MB", maxInfoBytes>>20)
 	}
+	p.pending = appendString(appendString(p.pending, key), value)
+	p.flushPending(wire.ChunkInfo, largestChunk)
+}
+
+func (p *packer) info(info *Info) {
+	put := p.putInfo
 	put(wire.InfoProgram, info.Program)
 	put(wire.InfoPackage, info.Package)
 	put(wire.InfoPID, strconv.Itoa(info.PID))
@@ -171,8 +173,15 @@ func (p *packer) info(info *Info) {
 	for _, notice := range info.Notices {
 		put(wire.InfoNotice, notice)
 	}
-	for _, site := range slices.Sorted(maps.Keys(info.Names)) {
-		put(wire.InfoName+site, info.Names[site])
+	p.annotations(info.Names, info.Sources)
+}
+
+func (p *packer) annotations(names, sources map[string]string) {
+	for _, site := range slices.Sorted(maps.Keys(names)) {
+		p.putInfo(wire.InfoName+site, names[site])
+	}
+	for _, file := range slices.Sorted(maps.Keys(sources)) {
+		p.putInfo(wire.InfoName+wire.NameSource+file, sources[file])
 	}
 	p.flushPending(wire.ChunkInfo, 1)
 }

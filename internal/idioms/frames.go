@@ -19,6 +19,17 @@ func OfFunction(function string) Op {
 	return Unknown
 }
 
+// channelOps are the runtime's functions that the compiler calls for channels.
+var channelOps = map[string]Op{
+	"runtime.makechan": Make, "runtime.makechan64": Make, "runtime.closechan": Close,
+	"runtime.chansend1": Send, "runtime.chansend": Send, "runtime.selectnbsend": Send,
+	"runtime.chanrecv1": Receive, "runtime.chanrecv2": Receive, "runtime.chanrecv": Receive, "runtime.selectnbrecv": Receive,
+	"runtime.selectgo": Select, "runtime.block": Select,
+}
+
+// ChannelOp returns the channel operation that a function of the runtime carries out.
+func ChannelOp(function string) Op { return channelOps[function] }
+
 // Split takes a function's name, as a stack has it, apart. For
 // "example.com/bank.(*Queue[...]).Put.func1" it returns "example.com/bank" and
 // "Queue", "Put", "func1".

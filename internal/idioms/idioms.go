@@ -62,7 +62,12 @@ const (
 	Grow   // adds to a container
 	Shrink // takes from a container
 	Clear  // empties a container
-	Close  // closes a channel
+
+	Make
+	Send
+	Receive
+	Select
+	Close
 
 	Exit    // never returns
 	Recover // stops a panic
@@ -102,7 +107,7 @@ var (
 // table is keyed by "path" for functions and by "path.Type" for methods. The
 // path of the built-in functions is empty.
 var table = map[string]methods{
-	"": {"len": Len, "cap": Cap, "append": Grow, "delete": Shrink, "clear": Clear, "close": Close, "panic": Exit, "recover": Recover},
+	"": {"len": Len, "cap": Cap, "append": Grow, "delete": Shrink, "clear": Clear, "make": Make, "close": Close, "panic": Exit, "recover": Recover},
 
 	"sync":               {"NewCond": NewCond},
 	"sync.Locker":        lock,

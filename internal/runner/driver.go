@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"time"
 
 	"github.com/syncscope/syncscope/internal/goargs"
 	"github.com/syncscope/syncscope/internal/recorder/autostart"
@@ -30,7 +31,7 @@ func NewDriver(options Options, args goargs.Args) (*Driver, error) {
 	if err := options.check(); err != nil {
 		return nil, err
 	}
-	d := &Driver{job: job{Options: options}, args: args.Only(func(a goargs.Arg) bool { return !a.Own }).Without("C", "exec")}
+	d := &Driver{job: job{Options: options, Began: time.Now()}, args: args.Only(func(a goargs.Arg) bool { return !a.Own }).Without("C", "exec")}
 	d.job.Before, d.job.After = replayWords(args)
 	if dir := args.Value("C"); dir != "" {
 		if err := os.Chdir(dir); err != nil {

@@ -59,6 +59,8 @@ type job struct {
 	Options
 	Dir     string
 	Testing bool
+	// Began is a time before the build.
+	Began time.Time
 	// Exec is the user's own -exec command.
 	Exec []string
 	// Restore has the user's values of the variables that were changed for the

@@ -12,6 +12,7 @@ import (
 
 	"github.com/syncscope/syncscope/detect"
 	"github.com/syncscope/syncscope/internal/report"
+	"github.com/syncscope/syncscope/internal/source"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -33,19 +34,13 @@ func (w *watcher) withTrace(a *analysis, findings []detect.Finding, always bool)
 	return findings, nil
 }
 
-// keep moves a trace out of the scratch folder. One that the user asked for is
-// packed, with the names that only the source could give.
+// keep moves a trace out of the scratch folder.
 func (w *watcher) keep(a *analysis) error {
 	path, err := reserve(cmp.Or(w.job.Out, w.job.Dir), filepath.Base(a.trace))
 	if err != nil {
 		return err
 	}
-	if w.job.Out == "" {
-		err = os.Rename(a.trace, path)
-	} else {
-		err = pack(a, path)
-	}
-	if err != nil {
+	if err := w.store(a, path); err != nil {
 		return errors.Join(err, os.Remove(path))
 	}
 	if a.kept = path; w.job.Out == "" {
@@ -55,14 +50,23 @@ func (w *watcher) keep(a *analysis) error {
 	return nil
 }
 
-func pack(a *analysis, path string) error {
+// store adds what only this machine knows: the source's names and fingerprints.
+// A trace that the user asked for is also packed.
+func (w *watcher) store(a *analysis, path string) error {
 	t, err := trace.Open(a.trace)
 	if err != nil {
 		return err
 	}
-	defer t.Close()
-	t.Info.Names = a.Names
-	return t.WriteFile(path)
+	t.Info.Names, t.Info.Sources = a.Names, source.Fingerprints(t, w.job.Began)
+	if w.job.Out != "" {
+		return errors.Join(t.WriteFile(path), t.Close())
+	}
+	if err := t.Close(); err != nil {
+		return err
+	}
+	// A trace that is cut short, or on a full disk, still serves without them.
+	_ = trace.Annotate(a.trace, t.Info.Names, t.Info.Sources)
+	return os.Rename(a.trace, path)
 }
 
 // reserve creates an empty file of about the given name, never replacing one.

@@ -1,118 +1,271 @@
+// Package source ties a trace to the program's source, where that is at hand,
+// and names the trace's objects as the source does.
+//
+// Source that has changed since the recording would give wrong names, lines and
+// verdicts, so [Files] hands out a file only after these steps:
+//
+//  1. Find it on this machine ([load.Loader.Locate]).
+//  2. If the trace has a fingerprint of it, compare that.
+//  3. Otherwise check every frame that the trace has in it: the line must be in
+//     the function that the frame names, and hold the call that the frame made.
+//
+// A file that fails is treated as missing, and gets a notice.
 package source
 
 import (
-	"bytes"
+	"cmp"
+	"fmt"
 	"go/ast"
-	"go/parser"
-	"go/token"
-	"io"
-	"os"
+	"go/types"
+	"iter"
+	"path"
 	"path/filepath"
+	"slices"
 	"strings"
+	"time"
 
+	"github.com/syncscope/syncscope/internal/idioms"
 	"github.com/syncscope/syncscope/internal/source/load"
 	"github.com/syncscope/syncscope/trace"
 )
 
-// maxFileSize keeps a trace from making us read and parse something huge.
-const maxFileSize = 4 << 20
-
-// Files finds, reads and parses the source files that frames name, each once.
-// The zero value is ready to use. It is not safe for concurrent use.
+// Files is the source of one recorded program. The zero value is that of a
+// program about which nothing is known. It is not safe for concurrent use.
 type Files struct {
-	goroot   string
-	located  map[string]string
-	parsed   map[string]*goFile
-	packages map[packageKey]*goPackage
-	modules  map[string]module // by folder
+	goroot              string
+	fingerprints, names map[string]string
+	stacks              iter.Seq[*trace.Stack]
+
+	// These are keyed by a file's name in the trace. calls is filled at first need.
+	opened  map[string]*load.File
+	calls   map[string]map[call]bool
+	current map[*load.File]bool
+	// missing and changed are the user's files that were wanted in vain.
+	missing, changed []string
 }
 
-// A goFile is a parsed source file. After a syntax error, its tree is partial.
-type goFile struct {
-	path   string
-	text   []byte
-	lines  *token.File
-	syntax *ast.File
-	// std says that it is part of the standard library, and no test.
-	std bool
+// A call is a frame, with the function that it called if the stack shows one.
+type call struct {
+	trace.Frame
+	callee string
 }
 
-// Line returns the trimmed text of a line of a function. It returns "" if the
-// file is missing, or has changed so much that the line is in another function.
+// Of returns the source of the program that t recorded.
+func Of(t *trace.Trace) *Files { return WithStacks(&t.Info, t.Stacks()) }
+
+// WithStacks returns the source of the program that had the given stacks.
+func WithStacks(info *trace.Info, stacks iter.Seq[*trace.Stack]) *Files {
+	return &Files{goroot: info.GOROOT, fingerprints: info.Sources, names: info.Names, stacks: stacks}
+}
+
+// NewFiles is for a program whose stacks are not known in advance. Without a
+// fingerprint, each frame is checked by itself when it is asked about.
+func NewFiles(info *trace.Info) *Files { return WithStacks(info, nil) }
+
+// Locate returns the path on this machine of a Go file that a frame names, or "".
+func (fs *Files) Locate(file string) string { return load.For(fs.goroot).Locate(file) }
+
+// File returns the file of a frame. It returns nil if the file is missing, or
+// is not the one that was recorded.
+func (fs *Files) File(frame trace.Frame) *load.File {
+	f, _ := fs.function(frame)
+	return f
+}
+
+// Line returns the trimmed text of a line of a function, or "" where [Files.File] has no file.
 func (fs *Files) Line(function, file string, line int) string {
-	f := fs.frameFile(function, file, line)
-	if f == nil {
-		return ""
+	if f := fs.File(trace.Frame{Function: function, File: file, Line: line}); f != nil {
+		return strings.TrimSpace(f.LineText(line))
 	}
-	return string(bytes.TrimSpace(f.lineText(line)))
+	return ""
 }
 
-// frameFile returns the file of a frame, if it still fits the frame.
-func (fs *Files) frameFile(function, file string, line int) *goFile {
-	f := fs.parse(fs.Locate(file))
-	if f == nil || line < 1 || line > f.lines.LineCount() {
-		return nil
-	}
-	for _, decl := range f.syntax.Decls {
-		if f.line(decl.Pos()) > line || f.line(decl.End()) < line {
-			continue
-		}
-		if fn, ok := decl.(*ast.FuncDecl); !ok || function == "" || mentions(function, fn.Name.Name) {
-			return f
-		}
+// Func returns the function that a frame was running, or nil where [Files.File] has no file.
+func (fs *Files) Func(frame trace.Frame) *load.Func {
+	if f, syntax := fs.function(frame); f != nil {
+		return f.Func(syntax)
 	}
 	return nil
 }
 
-// mentions reports whether name is a part of a function's name as the runtime
-// gives it: "bank.Run.(*Audit).Append.func1" is a closure in Append.
-func mentions(function, name string) bool {
-	for part := range strings.FieldsFuncSeq(function, func(r rune) bool { return strings.ContainsRune(".[-", r) }) {
-		if part == name {
-			return true
+func (fs *Files) function(frame trace.Frame) (*load.File, ast.Node) {
+	if f := fs.open(frame); f != nil {
+		if syntax := f.FuncSyntax(frame.Function, frame.Line); syntax != nil {
+			return f, syntax
 		}
 	}
-	return false
+	return nil, nil
 }
 
-func (fs *Files) parse(path string) *goFile {
-	f, tried := fs.parsed[path]
+// Callee is [load.Func.Callee], but returns nil if the callee's file has changed.
+func (fs *Files) Callee(fn *load.Func, call *ast.CallExpr) *load.Func {
+	if callee := fn.Callee(call); callee != nil && fs.isCurrent(callee.File) {
+		return callee
+	}
+	return nil
+}
+
+// isCurrent reports whether a file that was reached through the source, and not
+// through a frame, is as it was recorded, for all that the trace can tell.
+func (fs *Files) isCurrent(f *load.File) bool {
+	if f.Std {
+		return true
+	}
+	current, known := fs.current[f]
+	if known {
+		return current
+	}
+	current = true
+	for name := range fs.callsByFile() {
+		if path.Base(name) == filepath.Base(f.Path) && fs.Locate(name) == f.Path {
+			current = current && fs.open(trace.Frame{File: name}) != nil
+		}
+	}
+	remember(&fs.current, f, current)
+	return current
+}
+
+func (fs *Files) open(frame trace.Frame) *load.File {
+	name := frame.File
+	f, tried := fs.opened[name]
 	if tried {
 		return f
 	}
-	if text := readRegular(path); text != nil {
-		set := token.NewFileSet()
-		syntax, _ := parser.ParseFile(set, path, text, parser.ParseComments|parser.SkipObjectResolution)
-		if syntax != nil && syntax.Package.IsValid() {
-			f = &goFile{path: path, text: text, lines: set.File(syntax.Package), syntax: syntax}
-			f.std = fs.moduleOf(filepath.Dir(path)).path == stdModule && !strings.HasSuffix(path, "_test.go")
-		}
+	f = load.For(fs.goroot).File(fs.Locate(name))
+	switch {
+	case f == nil && frame.Origin == trace.OriginUser && strings.HasSuffix(name, ".go"):
+		fs.missing = append(fs.missing, name)
+	case f != nil && !fs.wasRecorded(name, f):
+		fs.changed, f = append(fs.changed, name), nil
 	}
-	remember(&fs.parsed, path, f)
+	remember(&fs.opened, name, f)
 	return f
 }
 
-// readRegular returns nil for anything but a regular file of a sane size.
-// Opening a pipe or a device could block, so it looks first.
-func readRegular(path string) []byte {
-	if !isRegular(path) {
-		return nil
+func (fs *Files) wasRecorded(name string, f *load.File) bool {
+	if fingerprint, ok := fs.fingerprints[name]; ok {
+		return fingerprint == f.Fingerprint()
 	}
-	file, err := os.Open(path)
-	if err != nil {
-		return nil
+	for c := range fs.callsByFile()[name] {
+		if !c.fits(f) {
+			return false
+		}
 	}
-	defer file.Close()
-	text, err := io.ReadAll(io.LimitReader(file, maxFileSize))
-	if err != nil {
-		return nil
-	}
-	return text
+	return !f.Broken
 }
 
-func isRegular(path string) bool {
-	stat, err := os.Stat(path)
-	return err == nil && stat.Mode().IsRegular() && stat.Size() <= maxFileSize
+// callsByFile returns the distinct frames of the user's code. Those of the
+// standard library are left out, since recording adds calls to its lines.
+func (fs *Files) callsByFile() map[string]map[call]bool {
+	if fs.calls != nil || fs.stacks == nil {
+		return fs.calls
+	}
+	fs.calls = map[string]map[call]bool{}
+	seen := map[*trace.Stack]bool{}
+	for s := range fs.stacks {
+		for callee := ""; s != nil; s, callee = s.Caller, s.Function {
+			if s.Origin == trace.OriginUser {
+				if fs.calls[s.File] == nil {
+					fs.calls[s.File] = map[call]bool{}
+				}
+				fs.calls[s.File][call{s.Frame, callee}] = true
+			}
+			if seen[s] {
+				break
+			}
+			seen[s] = true
+		}
+	}
+	return fs.calls
+}
+
+// fits reports whether f can be the file in which the call was made.
+func (c call) fits(f *load.File) bool {
+	syntax := f.FuncSyntax(c.Function, c.Line)
+	if syntax == nil {
+		return f.HasLineDirectives()
+	}
+	// A goroutine can be stopped on any line, and the compiler calls the runtime on many.
+	calleePath, _ := idioms.Split(c.callee)
+	if c.callee == "" || strings.Contains(calleePath, "runtime") && idioms.ChannelOp(c.callee) == idioms.Unknown {
+		return true
+	}
+	return len(CallsOf(f, syntax, c.Line, c.callee)) > 0 || f.HasLineDirectives()
+}
+
+// CallsOf returns the operations on a line of a function that can have called
+// callee, which is named as in a stack. If callee is "", it returns them all.
+func CallsOf(f *load.File, function ast.Node, line int, callee string) []ast.Node {
+	all := f.Operations(function, line)
+	if callee == "" {
+		return all
+	}
+	_, parts := idioms.Split(callee)
+	op := idioms.ChannelOp(callee)
+	named := slices.DeleteFunc(slices.Clone(all), func(n ast.Node) bool {
+		switch n := n.(type) {
+		case *ast.CallExpr:
+			name := load.CalledName(n)
+			return name == nil || name.Name != cmp.Or(builtinNames[op], parts[len(parts)-1])
+		case *ast.SendStmt:
+			return op != idioms.Send
+		case *ast.SelectStmt:
+			return op == idioms.Unknown
+		}
+		return op != idioms.Receive
+	})
+	if len(named) > 0 {
+		return named
+	}
+	// Only types tell a call of a function value, which can lead anywhere.
+	fn := f.Func(function)
+	return slices.DeleteFunc(all, func(n ast.Node) bool {
+		switch n := n.(type) {
+		case *ast.CallExpr:
+			called := fn.Called(n)
+			_, isVariable := called.(*types.Var)
+			return called != nil && !isVariable
+		case *ast.RangeStmt:
+			return false
+		}
+		return true
+	})
+}
+
+var builtinNames = map[idioms.Op]string{idioms.Close: "close", idioms.Make: "make"}
+
+// Notices tell the user which files were wanted, and could not be used.
+func (fs *Files) Notices() (notices []string) {
+	const consequence = "; names, quoted lines and the checks that read source are left out there"
+	if len(fs.changed) > 0 {
+		notices = append(notices, "source has changed since the recording: "+listFiles(fs.changed)+consequence)
+	}
+	if len(fs.missing) > 0 {
+		notices = append(notices, "source was not found: "+listFiles(fs.missing)+consequence)
+	}
+	return notices
+}
+
+func listFiles(names []string) string {
+	const most = 5
+	names = slices.Sorted(slices.Values(names))
+	if len(names) > most {
+		return fmt.Sprintf("%s and %d more", strings.Join(names[:most], ", "), len(names)-most)
+	}
+	return strings.Join(names, ", ")
+}
+
+// Fingerprints returns the value for t.Info.Sources. It must be called on the
+// machine that built the program, with a time before that build began: a file
+// that was saved since may not be the one that the compiler read, and gets none.
+func Fingerprints(t *trace.Trace, built time.Time) map[string]string {
+	fs, all := Of(t), map[string]string{}
+	for name := range fs.callsByFile() {
+		if fingerprint, saved := load.For(fs.goroot).Fingerprint(fs.Locate(name)); fingerprint != "" && saved.Before(built) {
+			all[name] = fingerprint
+		}
+	}
+	return all
 }
 
 func remember[K comparable, V any](m *map[K]V, key K, value V) {
@@ -120,56 +273,4 @@ func remember[K comparable, V any](m *map[K]V, key K, value V) {
 		*m = map[K]V{}
 	}
 	(*m)[key] = value
-}
-
-// line ignores //line directives: a frame that obeys one names another file.
-func (f *goFile) line(pos token.Pos) int { return f.lines.PositionFor(pos, false).Line }
-
-func (f *goFile) lineText(line int) []byte {
-	text, _, _ := bytes.Cut(f.text[f.lines.Offset(f.lines.LineStart(line)):], []byte("\n"))
-	return text
-}
-
-// enclosing returns the nodes around n, outermost first.
-func (f *goFile) enclosing(n ast.Node) []ast.Node {
-	var path []ast.Node
-	found := false
-	ast.Inspect(f.syntax, func(at ast.Node) bool {
-		if found = found || at == n; found || at == nil || at.Pos() > n.Pos() || at.End() < n.End() {
-			return false
-		}
-		path = append(path, at)
-		return true
-	})
-	return path
-}
-
-// touching calls visit for each node that has a part on the given line.
-func (f *goFile) touching(line int, visit func(ast.Node)) {
-	start, end := f.lines.LineStart(line), token.Pos(f.lines.Base()+f.lines.Size())
-	if line < f.lines.LineCount() {
-		end = f.lines.LineStart(line + 1)
-	}
-	ast.Inspect(f.syntax, func(n ast.Node) bool {
-		if n == nil || n.Pos() >= end || n.End() <= start {
-			return false
-		}
-		visit(n)
-		return true
-	})
-}
-
-// NewFiles returns the source of the program that info describes.
-func NewFiles(info *trace.Info) *Files { return &Files{goroot: info.GOROOT} }
-
-// Func returns the type-checked function that a frame was running. It returns
-// nil if the file is missing or has changed.
-func (fs *Files) Func(frame trace.Frame) *load.Func {
-	loader := load.For(fs.goroot)
-	if f := loader.File(fs.Locate(frame.File)); f != nil {
-		if syntax := f.FuncSyntax(frame.Function, frame.Line); syntax != nil {
-			return f.Func(syntax)
-		}
-	}
-	return nil
 }

@@ -5,6 +5,8 @@ import (
 	"go/ast"
 	"regexp"
 	"strings"
+
+	"github.com/syncscope/syncscope/trace"
 )
 
 // An Ignore is a //syncscope:ignore comment, which may be malformed.
@@ -19,18 +21,18 @@ var ignoreComment = regexp.MustCompile(`(?:^|\s)// ?syncscope:ignore(?:\s+([^\s,
 // Ignores returns the ignore comments that apply to a line of a function: the
 // one at its end, and those among the lines of comment just above it.
 func (fs *Files) Ignores(function, file string, line int) []Ignore {
-	f := fs.frameFile(function, file, line)
-	if f == nil || !bytes.Contains(f.text, []byte("syncscope:ignore")) {
+	f := fs.File(trace.Frame{Function: function, File: file, Line: line})
+	if f == nil || !bytes.Contains(f.Text, []byte("syncscope:ignore")) {
 		return nil
 	}
 	byLine := map[int]*ast.Comment{}
-	for _, group := range f.syntax.Comments {
+	for _, group := range f.Syntax.Comments {
 		for _, comment := range group.List {
-			byLine[f.line(comment.Pos())] = comment
+			byLine[f.Line(comment.Pos())] = comment
 		}
 	}
 	var ignores []Ignore
-	for at := line; at == line || byLine[at] != nil && bytes.HasPrefix(bytes.TrimSpace(f.lineText(at)), []byte("//")); at-- {
+	for at := line; at == line || byLine[at] != nil && strings.HasPrefix(strings.TrimSpace(f.LineText(at)), "//"); at-- {
 		if byLine[at] == nil {
 			continue
 		}

@@ -1,5 +1,3 @@
-// Package source answers questions about a trace from the program's source,
-// where that is at hand.
 package source
 
 import (
@@ -14,9 +12,13 @@ import (
 )
 
 // A Namer names objects as the source does. It is not safe for concurrent use.
+//
+// It finds the expression that made an object, or that an operation was applied
+// to, and follows the value: forwards to the field or variable that it is stored
+// in, or backwards to the one that it was read from. Parameters and results are
+// followed along the recorded stack, or to all callers if those agree.
 type Namer struct {
-	info     *trace.Info
-	files    Files
+	files    *Files
 	operands map[operandKey][]name
 	// known has a name for each place where objects are made, and one for each
 	// object whose name that place does not settle.
@@ -24,14 +26,16 @@ type Namer struct {
 }
 
 type operandKey struct {
-	stack    *trace.Stack
-	kind     trace.Kind
-	capacity int64
+	stack *trace.Stack
+	class class
 }
 
 // NewNamer returns a namer for the objects of one trace.
-func NewNamer(info *trace.Info) *Namer {
-	return &Namer{info: info, files: Files{goroot: info.GOROOT}, operands: map[operandKey][]name{}, known: map[string]string{}}
+func NewNamer(info *trace.Info) *Namer { return NewFiles(info).Namer() }
+
+// Namer returns a namer that reads fs.
+func (fs *Files) Namer() *Namer {
+	return &Namer{files: fs, operands: map[operandKey][]name{}, known: map[string]string{}}
 }
 
 // Name returns the name of o, such as "Ledger.mu". It looks at the given uses
@@ -46,7 +50,7 @@ func (n *Namer) Name(o *trace.Object, uses ...*trace.Stack) string {
 	}
 	stacks := slices.DeleteFunc(append([]*trace.Stack{o.Stack}, uses...), func(s *trace.Stack) bool { return s == nil })
 	own := fmt.Sprintf("#%d", o.ID)
-	if text := cmp.Or(n.info.Names[own], n.known[own]); text != "" {
+	if text := cmp.Or(n.files.names[own], n.known[own]); text != "" {
 		return text
 	}
 	if len(stacks) == 0 {
@@ -54,7 +58,7 @@ func (n *Namer) Name(o *trace.Object, uses ...*trace.Stack) string {
 	}
 	place := placeKey(o.Kind, stacks[0])
 	// What was stored with the trace is right even if the source has changed.
-	if text := n.info.Names[place]; text != "" {
+	if text := n.files.names[place]; text != "" {
 		return text
 	}
 	best, settled := n.fromSource(o, stacks)
@@ -78,10 +82,10 @@ func (n *Namer) Name(o *trace.Object, uses ...*trace.Stack) string {
 func (n *Namer) fromSource(o *trace.Object, stacks []*trace.Stack) (best name, settled bool) {
 	var several []name
 	for _, stack := range stacks {
-		key := operandKey{stack, o.Kind, o.Capacity}
+		key := operandKey{stack, class{o.Kind, o.Type, o.Capacity}}
 		found, ok := n.operands[key]
 		if !ok {
-			found = n.files.operands(stack, o.Kind, o.Capacity)
+			found = n.files.operands(stack, key.class)
 			n.operands[key] = found
 		}
 		if len(found) > 1 {
@@ -95,21 +99,19 @@ func (n *Namer) fromSource(o *trace.Object, stacks []*trace.Stack) (best name, s
 		}
 		if len(found) == 1 && found[0].rank > best.rank {
 			best = found[0]
-			if best.rank == home || best.rank == inner && o.Kind != trace.KindChan {
+			if best.rank == declared || best.rank == library && o.Kind != trace.KindChan {
 				return best, stack == o.Stack
 			}
 		}
 	}
 	if best.rank == unnamed && len(several) == 2 {
-		best = name{text: several[0].text + " or " + several[1].text, rank: passing}
+		best = name{text: several[0].text + " or " + several[1].text, rank: transient}
 	}
 	return best, false
 }
 
 func shared(a, b []name) []name {
-	return slices.DeleteFunc(slices.Clone(a), func(x name) bool {
-		return !slices.ContainsFunc(b, func(y name) bool { return x.text == y.text })
-	})
+	return slices.DeleteFunc(slices.Clone(a), func(x name) bool { return !slices.ContainsFunc(b, x.sameAs) })
 }
 
 // placeKey identifies a place by its innermost frames, since the caller of a
@@ -143,9 +145,9 @@ func noun(o *trace.Object) string { return cmp.Or(o.Type, nouns[o.Kind], o.Kind.
 // Known returns the names found so far, in the form of trace.Info.Names.
 func (n *Namer) Known() map[string]string {
 	if len(n.known) == 0 {
-		return n.info.Names
+		return n.files.names
 	}
 	all := maps.Clone(n.known)
-	maps.Copy(all, n.info.Names)
+	maps.Copy(all, n.files.names)
 	return all
 }

@@ -1,6 +1,7 @@
 package source
 
 import (
+	"bytes"
 	"go/ast"
 	"math/rand/v2"
 	"os"
@@ -9,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/syncscope/syncscope/internal/source/load"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -24,9 +26,9 @@ func init() {
 func frameAt(t testing.TB, file, text string) trace.Frame {
 	t.Helper()
 	file, _ = filepath.Abs(file)
-	f := new(Files).parse(file)
-	for line := 1; f != nil && line <= f.lines.LineCount(); line++ {
-		if strings.Contains(string(f.lineText(line)), text) {
+	f := load.For("").File(file)
+	for line := 1; f != nil && line <= bytes.Count(f.Text, []byte("\n")); line++ {
+		if strings.Contains(f.LineText(line), text) {
 			return frameOf(f, line)
 		}
 	}
@@ -34,13 +36,13 @@ func frameAt(t testing.TB, file, text string) trace.Frame {
 	return trace.Frame{}
 }
 
-func frameOf(f *goFile, line int) trace.Frame {
-	frame := trace.Frame{File: filepath.ToSlash(f.path), Line: line}
-	f.touching(line, func(n ast.Node) {
-		if fn, ok := n.(*ast.FuncDecl); ok {
+func frameOf(f *load.File, line int) trace.Frame {
+	frame := trace.Frame{File: filepath.ToSlash(f.Path), Line: line}
+	for _, decl := range f.Syntax.Decls {
+		if fn, ok := decl.(*ast.FuncDecl); ok && f.Line(fn.Pos()) <= line && line <= f.Line(fn.End()) {
 			frame.Function = "example.com/bank." + fn.Name.Name
 		}
-	})
+	}
 	return frame
 }
 
@@ -52,19 +54,23 @@ func stackOf(innermostFirst ...trace.Frame) *trace.Stack {
 }
 
 // Each comment in testdata/bank is "KIND NAME", perhaps with "@label" of the
-// calling line. Semicolons separate several.
+// calling line, or "in literal" for a function literal on the line. Semicolons separate several.
 func TestNames(t *testing.T) {
 	checked := 0
 	for _, file := range []string{"testdata/bank/locks.go", "testdata/bank/channels.go", "testdata/bank/store/store.go"} {
 		path, _ := filepath.Abs(file)
-		f := new(Files).parse(path)
-		for _, comment := range f.syntax.Comments {
+		f := load.For("").File(path)
+		for _, comment := range f.Syntax.Comments {
 			for want := range strings.SplitSeq(strings.TrimSpace(comment.Text()), "; ") {
 				kind, want, ok := strings.Cut(want, " ")
 				if !ok {
 					continue
 				}
-				frames := []trace.Frame{frameOf(f, f.line(comment.Pos()))}
+				frames := []trace.Frame{frameOf(f, f.Line(comment.Pos()))}
+				want, inLiteral := strings.CutSuffix(want, " in literal")
+				if inLiteral {
+					frames[0].Function += ".func1"
+				}
 				want, label, called := strings.Cut(want, " @")
 				if called {
 					frames = append(frames, frameAt(t, file, "// @"+label))
@@ -91,10 +97,7 @@ func TestUsesTellApartChannelsOfOneLine(t *testing.T) {
 	if strings.Join(got, " ") != "ping pong ping" {
 		t.Errorf("got %q", got)
 	}
-	if err := os.Remove(file); err != nil {
-		t.Fatal(err)
-	}
-	n = NewNamer(&trace.Info{Names: n.Known()})
+	n = NewNamer(&trace.Info{Names: n.Known(), Sources: map[string]string{file: "of another text"}})
 	if a, b := n.Name(ping), n.Name(pong); a != "ping" || b != "pong" {
 		t.Errorf("without the source they are %q and %q", a, b)
 	}

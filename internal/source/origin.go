@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/syncscope/syncscope/internal/idioms"
+	"github.com/syncscope/syncscope/internal/source/load"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -14,306 +16,300 @@ import (
 type name struct {
 	text string
 	rank rank
-	// typ is the type of what is named, in which a synchronizer may be embedded.
-	typ expr
 }
 
-// A rank says how well a name identifies an object.
+// A rank says how well a name identifies an object to the user.
 type rank int
 
 const (
-	unnamed rank = iota
-	passing      // a parameter, or an expression that could not be followed
-	inner        // a place inside the standard library
-	home         // the user's field or variable that holds it
+	unnamed   rank = iota
+	transient      // a parameter, or an expression that could not be followed
+	library        // a field or variable of the standard library
+	declared       // the user's field or variable that holds it
 )
 
-func (f *goFile) rank() rank {
-	if f.std {
-		return inner
+func (n name) sameAs(other name) bool { return n.text == other.text }
+
+func (n name) suffixed(suffix string) name {
+	if n.rank != unnamed {
+		n.text += suffix
 	}
-	return home
+	return n
 }
 
-func (n name) suffixed(suffix string, typ expr) name {
-	if n.rank == unnamed {
-		return n
-	}
-	return name{n.text + suffix, n.rank, typ}
-}
+// isPart reports whether n names a field or an element, and not a bare variable.
+func (n name) isPart() bool { return strings.ContainsAny(n.text, ".[") }
 
-// nameOf follows e back to the field or variable that it stands for. at is the
-// call in which e was evaluated, or nil.
-func (q *query) nameOf(e expr, at *trace.Stack) name {
-	if e.node == nil || !q.spend() {
-		return name{}
-	}
-	switch n := e.node.(type) {
-	case *ast.Ident:
-		if b := q.lookup(e); b != nil {
-			return q.nameOfBinding(b, at)
-		}
-		if n.Name != "nil" {
-			return name{text: n.Name, rank: passing}
-		}
-	case *ast.SelectorExpr:
-		return q.nameOfSelector(e, at)
-	case *ast.StarExpr:
-		return q.nameOf(e.part(n.X), at)
-	case *ast.SliceExpr:
-		return q.nameOf(e.part(n.X), at)
-	case *ast.TypeAssertExpr:
-		held := q.nameOf(e.part(n.X), at)
-		return name{held.text, min(held.rank, inner), e.part(n.Type)}
-	case *ast.UnaryExpr:
-		if n.Op == token.AND {
-			return q.nameOf(e.part(n.X), at)
-		}
-	case *ast.IndexExpr:
-		return q.nameOf(e.part(n.X), at).suffixed("[i]", q.typeOf(e))
-	case *ast.CallExpr:
-		return q.nameOfResult(e, at)
+// agreed returns the one name in names, which may also hold unnamed values.
+func agreed(names []name) name {
+	if names = distinct(names); len(names) == 1 {
+		return names[0]
 	}
 	return name{}
 }
 
-func (q *query) nameOfSelector(e expr, at *trace.Stack) name {
-	n := e.node.(*ast.SelectorExpr)
-	base := e.part(n.X)
-	if importOf(base) != "" {
-		if b := q.lookup(e); b != nil {
-			return q.nameOfBinding(b, nil)
-		}
-		return name{text: types.ExprString(n), rank: home}
-	}
-	holder := q.shapeOf(q.typeOf(base))
-	owner, typ := q.field(holder, n.Sel.Name)
-	switch {
-	case owner.name != "":
-		return name{owner.name + "." + n.Sel.Name, owner.literal.file.rank(), typ}
-	case typ.node == nil && n.Sel.Name == "L":
-		return q.lockOfCond(base, at)
-	case typ.node == nil && holder.name != "":
-		return name{text: holder.name + "." + n.Sel.Name, rank: inner}
-	}
-	outer := q.nameOf(base, at)
-	if typ.node == nil {
-		outer.rank = min(outer.rank, passing)
-	}
-	return outer.suffixed("."+n.Sel.Name, typ)
+// A query is one search for a name. Each method's at is the frame in which the
+// expression was evaluated, or nil.
+type query struct {
+	*Files
+	// steps bounds the search, since values flow in cycles.
+	steps int
+	// following holds the variables whose uses are being searched.
+	following []*types.Var
+	// inCond says that the lock of a condition is being searched for.
+	inCond bool
 }
 
-// nameOfResult looks into an accessor, and else names the call itself.
-func (q *query) nameOfResult(call expr, at *trace.Stack) name {
-	n := call.node.(*ast.CallExpr)
-	if isBuiltin(n, "make") || isBuiltin(n, "new") || isBuiltin(n, "append") {
+const (
+	// maxSteps is some ten times what the longest chain of helpers needs.
+	maxSteps = 500
+	// maxUsers bounds the functions that are type-checked to find the callers of
+	// one. More than that are unlikely to agree on a name.
+	maxUsers = 16
+)
+
+func (fs *Files) query() *query { return &query{Files: fs, steps: maxSteps} }
+
+func (q *query) step() bool {
+	q.steps--
+	return q.steps > 0
+}
+
+// nameOfObject names a type or a package-level variable.
+func nameOfObject(fn *load.Func, o types.Object) name {
+	if fn.File.IsStd(o) {
+		return name{o.Pkg().Name() + "." + o.Name(), library}
+	}
+	return name{o.Name(), declared}
+}
+
+// nameOf follows e back to the field or variable that it stands for.
+func (q *query) nameOf(fn *load.Func, e ast.Expr, at *trace.Stack) name {
+	if !q.step() {
 		return name{}
 	}
-	if selector, ok := n.Fun.(*ast.SelectorExpr); ok && selector.Sel.Name == "RLocker" {
-		return q.nameOf(call.part(selector.X), at)
+	switch e := ast.Unparen(e).(type) {
+	case *ast.Ident:
+		if v := fn.Var(e); v != nil {
+			return q.nameOfVar(fn, v, at)
+		}
+		if fn.Uses[e] == nil {
+			return name{e.Name, transient}
+		}
+	case *ast.SelectorExpr:
+		return q.nameOfSelector(fn, e, at)
+	case *ast.StarExpr:
+		return q.nameOf(fn, e.X, at)
+	case *ast.SliceExpr:
+		return q.nameOf(fn, e.X, at)
+	case *ast.TypeAssertExpr:
+		held := q.nameOf(fn, e.X, at)
+		return name{held.text, min(held.rank, library)}
+	case *ast.UnaryExpr:
+		if e.Op == token.AND {
+			return q.nameOf(fn, e.X, at)
+		}
+	case *ast.IndexExpr:
+		return q.nameOf(fn, e.X, at).suffixed("[i]")
+	case *ast.CallExpr:
+		return q.nameOfResult(fn, e, at)
 	}
-	callee := q.callee(call)
-	if _, ok := ast.Unparen(n.Fun).(*ast.ChanType); (ok || callee != nil && callee.spec != nil) && len(n.Args) == 1 {
-		return q.nameOf(call.part(n.Args[0]), at)
+	return name{}
+}
+
+// nameOfSelector names a field, or the receiver of a method.
+func (q *query) nameOfSelector(fn *load.Func, e *ast.SelectorExpr, at *trace.Stack) name {
+	selection := fn.Selections[e]
+	if selection == nil {
+		if v := fn.Var(e.Sel); v != nil {
+			return nameOfObject(fn, v)
+		}
+		return name{types.ExprString(e), transient}
 	}
-	if callee != nil && callee.fn != nil && callee.fn.Body != nil && (!callee.file.std || call.file.std) {
+	fields := load.SelectedFields(selection)
+	if len(fields) > 0 && isLockOfCond(fields[len(fields)-1]) {
+		return q.lockOfCond(fn, e, at)
+	}
+	return q.nameOfField(fn, selection.Recv(), fields, func() name { return q.nameOf(fn, e.X, at) })
+}
+
+// nameOfField names what the fields lead to from a value of type t. It starts
+// from the last named type on the way, or else from the value, which base names.
+func (q *query) nameOfField(fn *load.Func, t types.Type, fields []*types.Var, base func() name) name {
+	var owner name
+	suffix := ""
+	for _, field := range fields {
+		path, _ := idioms.TypeName(t)
+		if idioms.IsSync(path) {
+			break // what is inside a synchronizer is no part of its name
+		}
+		if named, ok := types.Unalias(load.Deref(t)).(*types.Named); ok && !idioms.IsTimer(t) {
+			owner, suffix = nameOfObject(fn, named.Obj()), ""
+		}
+		suffix, t = suffix+"."+field.Name(), field.Type()
+	}
+	if owner.rank == unnamed {
+		owner = base()
+	}
+	return owner.suffixed(suffix)
+}
+
+// nameOfLock is nameOf for a value that may be a lock by embedding one.
+func (q *query) nameOfLock(fn *load.Func, e ast.Expr, at *trace.Stack) name {
+	base := func() name { return q.nameOf(fn, e, at) }
+	t := fn.TypeOf(e)
+	if fields := fn.EmbeddedLock(t); fields != nil {
+		return q.nameOfField(fn, t, fields, base)
+	}
+	return base()
+}
+
+// nameOfResult looks into an accessor, and otherwise names the call itself.
+func (q *query) nameOfResult(fn *load.Func, call *ast.CallExpr, at *trace.Stack) name {
+	switch op, function := fn.Op(call), fn.Types[call.Fun]; {
+	case op == idioms.AsLocker, function.IsType():
+		return q.nameOf(fn, fn.Operand(call), at)
+	case op == idioms.ContextDone, op == idioms.After:
+		return name{callText(call), declared}
+	case function.IsBuiltin(), load.CalledName(call) == nil:
+		return name{}
+	}
+	if callee := q.readable(fn, call); callee != nil {
 		var results []name
-		ast.Inspect(callee.fn.Body, func(node ast.Node) bool {
-			if ret, ok := node.(*ast.ReturnStmt); ok && len(ret.Results) > 0 {
-				results = append(results, q.nameOf(expr{ast.Unparen(ret.Results[0]), callee.file}, nil))
+		for n := range load.Walk(callee.Body) {
+			if ret, ok := n.(*ast.ReturnStmt); ok && len(ret.Results) > 0 {
+				results = append(results, q.nameOf(callee, ret.Results[0], nil))
 			}
-			return !isFunction(node)
-		})
+		}
 		// A local variable of the callee means nothing to its caller.
-		if result := agreed(results); result.rank > passing && strings.Contains(result.text, ".") {
+		if result := agreed(results); result.rank > transient && result.isPart() {
 			return result
 		}
 	}
-	if lastName(n.Fun) == "" {
-		return name{}
-	}
-	return name{types.ExprString(uninstantiated(n.Fun)) + "()", passing, q.typeOf(call)}
+	return name{callText(call), transient}
 }
 
-// agreed returns the one name in names, which may also hold unnamed values.
-func agreed(names []name) (one name) {
-	for _, n := range names {
-		switch {
-		case n.rank == unnamed:
-		case one.rank == unnamed:
-			one = n
-		case one.text != n.text:
-			return name{}
+// readable returns the callee, unless the user's code is calling a library
+// whose insides would mean nothing to them.
+func (q *query) readable(fn *load.Func, call *ast.CallExpr) *load.Func {
+	if called, ok := fn.Called(call).(*types.Func); ok && called.Pkg() != nil {
+		if idioms.IsSync(called.Pkg().Path()) || fn.File.IsStd(called) && !fn.File.Std {
+			return nil
 		}
 	}
-	return one
+	return q.Callee(fn, call)
 }
 
-func (q *query) nameOfBinding(b *binding, at *trace.Stack) name {
-	own := name{b.qualified(), b.file.rank(), q.typeOfBinding(b)}
-	if b.global {
-		return own
+func (q *query) nameOfVar(fn *load.Func, v *types.Var, at *trace.Stack) name {
+	if v.Kind() == types.PackageVar {
+		return nameOfObject(fn, v)
 	}
-	own.text = b.name.Name
-	if fn, ok := outermostFunction(b.file, b.name); ok && b.file.std {
-		own.text += " in " + b.file.syntax.Name.Name + "." + memberName(fn)
+	own := name{v.Name(), declared}
+	if decl, ok := fn.Top().Node.(*ast.FuncDecl); ok && fn.File.Std {
+		own = name{v.Name() + " in " + v.Pkg().Name() + "." + qualifiedName(decl), library}
 	}
-	value := expr{ast.Unparen(b.value), b.file}
 	var alias name
-	switch n := value.node.(type) {
-	case nil:
-		if b.owner == nil {
-			return q.nameOfLocal(b, own, at)
-		}
-		alias = q.argument(b, at)
-	case *ast.CallExpr, *ast.CompositeLit, *ast.FuncLit:
-		if b.ranged {
-			break
-		}
-		if alias = q.nameOf(value, at); alias.rank <= passing || b.index > 0 {
-			return q.nameOfLocal(b, own, at)
-		}
-	case *ast.UnaryExpr:
-		if _, fresh := n.X.(*ast.CompositeLit); fresh {
-			return q.nameOfLocal(b, own, at)
-		}
-		alias = q.nameOf(value, at)
+	switch assignments := fn.Assignments(v); {
+	case v.Kind() == types.ParamVar || v.Kind() == types.RecvVar:
+		alias = q.argument(fn, v, at)
+	case len(assignments) == 0:
+		return q.nameOfLocal(fn, v, own, at)
 	default:
-		if alias = q.nameOf(value, at); b.ranged {
-			alias = alias.suffixed("[i]", own.typ)
-			if _, received := q.shapeOf(q.typeOf(value)).literal.node.(*ast.ChanType); received {
-				alias = name{}
-			}
+		first := assignments[0]
+		if _, ranged := first.Node.(*ast.RangeStmt); ranged && first.Result == 1 {
+			alias = q.nameOf(fn, first.Value, at).suffixed("[i]")
+		} else if !ranged && first.Result == 0 {
+			alias = q.nameOf(fn, first.Value, at)
+		}
+		if alias.rank <= transient && makesValue(first) {
+			return q.nameOfLocal(fn, v, own, at)
 		}
 	}
-	if alias.rank > passing {
-		if alias.typ.node == nil {
-			alias.typ = own.typ
-		}
+	if alias.rank > transient {
 		return alias
 	}
-	own.rank = passing
-	return own
+	return name{own.text, transient}
 }
 
-func outermostFunction(f *goFile, n ast.Node) (fn *ast.FuncDecl, ok bool) {
-	if around := f.enclosing(n); len(around) > 1 {
-		fn, ok = around[1].(*ast.FuncDecl)
-	}
-	return fn, ok
-}
-
-// runs reports whether the frame at is in the body of fn itself.
-func runs(at *trace.Stack, f *goFile, fn ast.Node) bool {
-	if at == nil || at.Line < f.line(fn.Pos()) || at.Line > f.line(fn.End()) {
+// makesValue reports whether an assignment gives its variable a new value, and
+// not one that is kept elsewhere.
+func makesValue(a load.Assignment) bool {
+	if _, ranged := a.Node.(*ast.RangeStmt); ranged {
 		return false
 	}
-	_, isDecl := fn.(*ast.FuncDecl)
-	last := at.Function[strings.LastIndexByte(at.Function, '.')+1:]
-	inClosure := strings.Trim(strings.TrimPrefix(last, "func"), "0123456789") == ""
-	return isDecl != inClosure
+	switch value := a.Value.(type) {
+	case nil, *ast.CallExpr, *ast.CompositeLit, *ast.FuncLit:
+		return true
+	case *ast.UnaryExpr:
+		_, isLiteral := value.X.(*ast.CompositeLit)
+		return isLiteral
+	}
+	return false
+}
+
+func qualifiedName(decl *ast.FuncDecl) string {
+	if decl.Recv.NumFields() == 0 {
+		return decl.Name.Name
+	}
+	return load.ReceiverName(decl) + "." + decl.Name.Name
+}
+
+// A callSite is a call in a function.
+type callSite struct {
+	in   *load.Func
+	call *ast.CallExpr
 }
 
 // callers returns the calls that may have started fn. If the frame at runs fn
-// and has a caller in sight, that is the one call, with its frame.
-func (q *query) callers(f *goFile, fn ast.Node, at *trace.Stack) (calls []expr, from *trace.Stack) {
-	var called string
-	var isTarget func(call expr) bool
-	switch fn := fn.(type) {
-	case *ast.FuncDecl:
-		called = fn.Name.Name
-		isTarget = func(call expr) bool { b := q.callee(call); return b != nil && b.fn == fn }
-	case *ast.FuncLit:
-		around := f.enclosing(fn)
-		if len(around) == 0 {
-			return nil, nil
-		}
-		parent := around[len(around)-1]
-		if call, ok := parent.(*ast.CallExpr); ok && call.Fun == fn {
-			return []expr{{call, f}}, nil
-		}
-		for _, b := range declared(f, parent) {
-			if b.value == fn {
-				called = b.name.Name
+// and has a caller in sight, that is the one call, and from is its frame.
+func (q *query) callers(fn *load.Func, at *trace.Stack) (sites []callSite, from *trace.Stack) {
+	if at != nil && at.Caller != nil && q.Func(at.Frame) == fn {
+		if caller := q.Func(at.Caller.Frame); caller != nil {
+			for _, n := range CallsOf(caller.File, caller.Node, at.Caller.Line, at.Function) {
+				if call, ok := n.(*ast.CallExpr); ok {
+					sites = append(sites, callSite{caller, call})
+				}
 			}
 		}
-		isTarget = func(call expr) bool { b := q.callee(call); return b != nil && b.value == fn }
-	}
-	if called == "" {
-		return nil, nil
-	}
-	if runs(at, f, fn) && at.Caller != nil {
-		from = at.Caller
-		if caller := q.frameFile(from.Function, from.File, from.Line); caller != nil {
-			caller.touching(from.Line, func(node ast.Node) {
-				if call, ok := node.(*ast.CallExpr); ok && lastName(call.Fun) == called {
-					calls = append(calls, expr{call, caller})
-				}
-			})
-		}
-		if len(calls) > 0 {
-			return calls, from
+		if len(sites) == 1 {
+			return sites, at.Caller
 		}
 	}
 	// A goroutine's stack does not show the go statement.
-	for _, call := range q.packageOf(f).callsOf(called) {
-		if len(calls) > maxCallers || q.fuel < queryFuel/2 {
-			return nil, nil
-		}
-		if isTarget(call) {
-			calls = append(calls, call)
+	users := []*load.Func{fn.Top()}
+	if decl, ok := fn.Node.(*ast.FuncDecl); ok {
+		users = q.users(fn.File, decl.Name.Name)
+	}
+	sites = nil
+	for _, user := range users {
+		for n := range ast.Preorder(user.Node) {
+			if call, ok := n.(*ast.CallExpr); ok && user.Calls(call, fn) {
+				sites = append(sites, callSite{user.Around(call), call})
+			}
 		}
 	}
-	return calls, nil
+	return sites, nil
 }
 
-const maxCallers = 16
+// users returns the functions of f's package that have an identifier, if they are few.
+func (q *query) users(f *load.File, identifier string) []*load.Func {
+	found, _ := f.Mentions(identifier, maxUsers)
+	return slices.DeleteFunc(found, func(fn *load.Func) bool { return !q.isCurrent(fn.File) })
+}
 
 // argument names what was passed for a parameter, if all callers agree.
-func (q *query) argument(b *binding, at *trace.Stack) name {
-	if _, variadic := b.typ.(*ast.Ellipsis); variadic {
-		return name{}
+func (q *query) argument(fn *load.Func, v *types.Var, at *trace.Stack) name {
+	for fn.Outer != nil && v.Pos() < fn.Node.Pos() {
+		fn = fn.Outer
 	}
-	// A struct names its fields itself, wherever it came from.
-	if q.shapeOf(expr{b.typ, b.file}).fields() != nil {
-		return name{}
-	}
-	calls, from := q.callers(b.file, b.owner, at)
+	sites, from := q.callers(fn, at)
 	var passed []name
-	for _, call := range calls {
-		n := call.node.(*ast.CallExpr)
-		var arg name
-		if selector, ok := n.Fun.(*ast.SelectorExpr); ok && b.index < 0 {
-			arg = q.nameOf(call.part(selector.X), from)
-		} else if b.index >= 0 && b.index < len(n.Args) {
-			arg = q.nameOf(call.part(n.Args[b.index]), from)
-		}
+	for _, site := range sites {
+		arg := q.nameOfLock(site.in, site.in.Argument(site.call, fn, v), from)
 		if arg.rank == unnamed {
 			return name{}
 		}
 		passed = append(passed, arg)
 	}
 	return agreed(passed)
-}
-
-// embedded names the field of one of the given types that is embedded in what
-// n names. If there is none, it returns n.
-func (q *query) embedded(n name, typeNames ...string) name {
-	var found string
-	owner, ok := q.find(q.shapeOf(n.typ), func(s shape) bool {
-		for _, field := range s.fields() {
-			if field.name == nil && slices.Contains(typeNames, field.String()) {
-				found = field.String()
-				return true
-			}
-		}
-		return false
-	})
-	switch {
-	case !ok:
-		return n
-	case owner.name == "":
-		return n.suffixed("."+found, expr{})
-	}
-	return name{text: owner.name + "." + found, rank: owner.literal.file.rank()}
 }

@@ -84,6 +84,10 @@ const (
 	InfoMissingEnd   = "missing-end"
 )
 
+// NameSource begins the key of a file's fingerprint. Fingerprints are stored
+// among the names, where every reader of format 1 accepts and keeps them.
+const NameSource = "source:"
+
 // Values of InfoMode.
 const (
 	ModeInstrumented = "instrumented"

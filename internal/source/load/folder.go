@@ -10,6 +10,7 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -73,7 +74,8 @@ func (d *folder) list(tests bool) (paths []string) {
 	untagged := &File{Text: []byte("package p")}
 	for _, entry := range entries {
 		name := entry.Name()
-		if strings.HasSuffix(name, ".go") && strings.HasSuffix(name, "_test.go") == tests && untagged.matches(name) {
+		stem, isTest := strings.CutSuffix(name, "_test.go")
+		if strings.HasSuffix(name, ".go") && isTest == tests && (!strings.Contains(stem, "_") || untagged.matches(name)) {
 			paths = append(paths, filepath.Join(d.dir, name))
 		}
 	}
@@ -183,7 +185,7 @@ func (f *File) join() {
 		switch syntax := syntax.(type) {
 		case *ast.FuncDecl:
 			if d := f.declare(syntax, syntax.Name); syntax.Recv.NumFields() > 0 {
-				receiver := receiverName(syntax.Recv.List[0].Type)
+				receiver := ReceiverName(syntax)
 				f.pkg.methods[receiver] = append(f.pkg.methods[receiver], d)
 			}
 		case *ast.GenDecl:
@@ -225,9 +227,9 @@ func (f *File) declare(syntax ast.Decl, names ...*ast.Ident) *decl {
 	return d
 }
 
-// receiverName returns T for *T and T[K].
-func receiverName(receiver ast.Expr) string {
-	for n := range ast.Preorder(receiver) {
+// ReceiverName returns T for a method of *T or T[K].
+func ReceiverName(method *ast.FuncDecl) string {
+	for n := range ast.Preorder(method.Recv.List[0].Type) {
 		if name, ok := n.(*ast.Ident); ok {
 			return name.Name
 		}
@@ -266,13 +268,20 @@ func (f *File) imported(importPath string) *pkg {
 	if known {
 		return p
 	}
-	if dir := f.loader.importDir(f.loader.moduleOf(f.pkg.dir), importPath); dir != "" && importPath != "unsafe" {
+	if dir := f.loader.importDir(f.loader.moduleOf(f.pkg.dir), importPath); dir != "" && !f.skips(importPath) {
 		if d := f.loader.folder(dir); d.importable() != "" {
 			p = d.pkg(d.name)
 		}
 	}
 	f.pkg.dependencies[importPath] = p
 	return p
+}
+
+// skips reports whether an import is left unresolved. The lowest layers of the
+// standard library are most of its bulk, and its own uses of them tell nothing.
+func (f *File) skips(importPath string) bool {
+	first, _, _ := strings.Cut(importPath, "/")
+	return importPath == "unsafe" || f.Std && slices.Contains([]string{"runtime", "reflect", "syscall", "internal"}, first)
 }
 
 // readImports works out the names by which f knows its imports.
@@ -286,14 +295,18 @@ func (f *File) readImports() {
 		name := path.Base(importPath)
 		if spec.Name != nil {
 			name = spec.Name.Name
-		} else if p := f.imported(importPath); p != nil {
-			name = p.types.Name()
+		} else if !f.Std || majorVersion.MatchString(name) {
+			if p := f.imported(importPath); p != nil {
+				name = p.types.Name()
+			}
 		}
 		if f.imports[name] = spec; name == "." {
 			f.dots = append(f.dots, spec)
 		}
 	}
 }
+
+var majorVersion = regexp.MustCompile(`^v[0-9]+$`)
 
 func pathOf(spec *ast.ImportSpec) string {
 	importPath, _ := strconv.Unquote(spec.Path.Value)

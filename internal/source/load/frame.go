@@ -20,16 +20,17 @@ func (f *File) FuncSyntax(function string, line int) ast.Node {
 	for depth < len(parts)-1 && isLiteralName(parts[len(parts)-1-depth]) {
 		depth++
 	}
+	here := f.span(line)
 	var nested []ast.Node // the functions on the line, outermost first
 	for _, decl := range f.Syntax.Decls {
-		if !f.Spans(decl, line) {
+		if !here.touches(decl) {
 			continue
 		}
 		if fn, ok := decl.(*ast.FuncDecl); ok && function != "" && !slices.Contains(parts, fn.Name.Name) {
 			continue
 		}
 		ast.Inspect(decl, func(n ast.Node) bool {
-			if n == nil || !f.Spans(n, line) {
+			if n == nil || !here.touches(n) {
 				return false
 			}
 			switch n.(type) {
@@ -48,7 +49,7 @@ func (f *File) FuncSyntax(function string, line int) ast.Node {
 	}
 	// A literal shares its first and last lines with the function around it.
 	last := len(nested) - 1
-	for function != "" && last > depth && (f.Line(nested[last].Pos()) == line || f.Line(nested[last].End()) == line) {
+	for function != "" && last > depth && (here.has(nested[last].Pos()) || here.has(nested[last].End()-1)) {
 		last--
 	}
 	return nested[last]
@@ -63,41 +64,56 @@ func isLiteralName(part string) bool {
 // [File.FuncSyntax], can be doing: its calls, sends, receives, and select and
 // range statements. Where fn returns, they include its deferred calls.
 func (f *File) Operations(fn ast.Node, line int) (found []ast.Node) {
-	returns := f.Line(fn.End()) == line
-	var deferred []ast.Node
+	here := f.span(line)
+	returns := here.has(fn.End() - 1)
 	if literal, ok := fn.(*ast.FuncLit); ok {
 		fn = literal.Body
 	}
-	for n := range Walk(fn) {
-		var at []token.Pos
+	ast.Inspect(fn, func(n ast.Node) bool {
+		if _, isLiteral := n.(*ast.FuncLit); n == nil || isLiteral || !here.touches(n) {
+			return false
+		}
 		switch n := n.(type) {
 		case *ast.CallExpr:
-			at = []token.Pos{n.Lparen}
-		case *ast.GoStmt:
-			if f.Line(n.Go) == line && f.Line(n.Call.Lparen) != line {
-				found = append(found, n.Call)
+			// A go or defer statement is at its keyword, and any other call at its parenthesis.
+			if here.has(n.Lparen) || here.has(n.Pos()) {
+				found = append(found, n)
 			}
-		case *ast.DeferStmt:
-			if deferred = append(deferred, n.Call); f.Line(n.Defer) == line && f.Line(n.Call.Lparen) != line {
-				found = append(found, n.Call)
-			}
-		case *ast.SendStmt:
-			at = []token.Pos{n.Pos(), n.Arrow}
 		case *ast.UnaryExpr:
 			if n.Op == token.ARROW {
-				at = []token.Pos{n.OpPos}
+				found = append(found, n)
 			}
-		case *ast.SelectStmt, *ast.RangeStmt:
-			at = []token.Pos{n.Pos()}
-		case *ast.ReturnStmt:
-			returns = returns || f.Spans(n, line)
-		}
-		if slices.ContainsFunc(at, func(pos token.Pos) bool { return f.Line(pos) == line }) {
+		case *ast.SendStmt:
 			found = append(found, n)
+		case *ast.SelectStmt, *ast.RangeStmt:
+			if here.has(n.Pos()) {
+				found = append(found, n)
+			}
+		case *ast.ReturnStmt:
+			returns = true
 		}
-	}
+		return true
+	})
 	if returns {
-		found = append(found, deferred...)
+		for n := range Walk(fn) {
+			if deferred, ok := n.(*ast.DeferStmt); ok && deferred.Pos() < here.start {
+				found = append(found, deferred.Call)
+			}
+		}
 	}
 	return found
+}
+
+// Communication returns the send statement or the receive expression of a
+// select's case. It returns nil for the default.
+func Communication(clause *ast.CommClause) ast.Node {
+	switch comm := clause.Comm.(type) {
+	case *ast.SendStmt:
+		return comm
+	case *ast.ExprStmt:
+		return ast.Unparen(comm.X)
+	case *ast.AssignStmt:
+		return ast.Unparen(comm.Rhs[0])
+	}
+	return nil
 }

@@ -205,21 +205,30 @@ func (fn *Func) Op(call *ast.CallExpr) idioms.Op { return idioms.Of(fn.Called(ca
 // has its body: a function, a method of a concrete type, or a literal, which may
 // be in a variable that is assigned once.
 func (fn *Func) Callee(call *ast.CallExpr) *Func {
-	target := ast.Unparen(call.Fun)
-	if value := fn.Value(fn.Var(target)); value != nil {
-		target = value
-	}
-	if literal, ok := target.(*ast.FuncLit); ok {
-		return fn.funcs[literal]
-	}
-	called, _ := fn.Called(&ast.CallExpr{Fun: target}).(*types.Func)
+	literal, called := fn.target(call)
 	if called == nil {
-		return nil
+		return literal
 	}
 	if callee := fn.Declaration(called); callee != nil && callee.Body != nil {
 		return callee
 	}
 	return nil
+}
+
+// Calls reports whether [Func.Callee] would return callee, without checking any other.
+func (fn *Func) Calls(call *ast.CallExpr, callee *Func) bool {
+	literal, called := fn.target(call)
+	decl, isDecl := callee.Node.(*ast.FuncDecl)
+	return literal == callee || isDecl && called != nil && called.Pos() == decl.Name.Pos()
+}
+
+func (fn *Func) target(call *ast.CallExpr) (literal *Func, called *types.Func) {
+	target := ast.Unparen(call.Fun)
+	if value := fn.Value(fn.Var(target)); value != nil {
+		target = value
+	}
+	called, _ = fn.Called(&ast.CallExpr{Fun: target}).(*types.Func)
+	return fn.funcs[target], called
 }
 
 // Declaration returns the declaration of a function, a method of a concrete

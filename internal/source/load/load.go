@@ -20,14 +20,18 @@ package load
 
 import (
 	"bytes"
+	"crypto/sha256"
+	"encoding/hex"
 	"go/ast"
 	"go/parser"
 	"go/token"
+	"go/types"
 	"io"
 	"os"
 	"path/filepath"
 	"strings"
 	"sync"
+	"time"
 )
 
 // maxFileSize keeps a trace from making us read and parse something huge.
@@ -55,12 +59,16 @@ func For(goroot string) *Loader {
 		return l.(*Loader)
 	}
 	root := findGOROOT(goroot)
-	l, _ = loaders.LoadOrStore(root, &Loader{
-		goroot: root, positions: token.NewFileSet(),
-		files: map[string]*File{}, folders: map[string]*folder{}, modules: map[string]*module{}, decls: map[token.Pos]*decl{},
-	})
+	l, _ = loaders.LoadOrStore(root, newLoader(root))
 	loaders.Store(goroot, l)
 	return l.(*Loader)
+}
+
+func newLoader(goroot string) *Loader {
+	return &Loader{
+		goroot: goroot, positions: token.NewFileSet(),
+		files: map[string]*File{}, folders: map[string]*folder{}, modules: map[string]*module{}, decls: map[token.Pos]*decl{},
+	}
 }
 
 // A File is a Go source file.
@@ -75,6 +83,7 @@ type File struct {
 
 	loader *Loader
 	lines  *token.File
+	saved  time.Time
 	parsed bool
 	// These are set when the file joins its package.
 	pkg     *pkg
@@ -102,6 +111,10 @@ func (l *Loader) read(path string) *File {
 	if target, err := filepath.EvalSymlinks(path); err == nil && strings.HasSuffix(target, ".go") {
 		if text := readRegular(target); text != nil {
 			f = &File{Path: path, Text: text, loader: l}
+			// Asked after the reading, so that a save in between counts as a late one.
+			if stat, err := os.Stat(path); err == nil {
+				f.saved = stat.ModTime()
+			}
 			f.Std = l.moduleOf(filepath.Dir(path)).path == stdModule && !f.IsTest()
 		}
 	}
@@ -148,9 +161,40 @@ func (f *File) open(string) (io.ReadCloser, error) { return io.NopCloser(bytes.N
 // IsTest reports whether only go test builds the file.
 func (f *File) IsTest() bool { return strings.HasSuffix(f.Path, "_test.go") }
 
-// Line returns the line of a position. It ignores //line directives, since a
+// IsStd reports whether o, which f can refer to, is declared in the standard library.
+func (f *File) IsStd(o types.Object) bool {
+	declaring := f.loader.positions.File(o.Pos())
+	f.loader.mu.Lock()
+	defer f.loader.mu.Unlock()
+	return declaring != nil && f.loader.files[declaring.Name()].Std
+}
+
+// HasLineDirectives reports whether frames may have other lines than the file does.
+func (f *File) HasLineDirectives() bool {
+	return bytes.Contains(f.Text, []byte("\n//line ")) || bytes.Contains(f.Text, []byte("/*line "))
+}
+
+// Fingerprint returns a hash of the text. Checkouts differ in their line
+// endings, so those do not count.
+func (f *File) Fingerprint() string {
+	sum := sha256.Sum256(bytes.ReplaceAll(f.Text, []byte("\r\n"), []byte("\n")))
+	return hex.EncodeToString(sum[:8])
+}
+
+// Fingerprint returns that of the file at an absolute path, or "", and when the
+// file was saved. It parses nothing.
+func (l *Loader) Fingerprint(path string) (string, time.Time) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if f := l.read(path); f != nil {
+		return f.Fingerprint(), f.saved
+	}
+	return "", time.Time{}
+}
+
+// Line returns the line of a position in f. It ignores //line directives, since a
 // frame that obeys one names another file.
-func (f *File) Line(pos token.Pos) int { return f.loader.positions.PositionFor(pos, false).Line }
+func (f *File) Line(pos token.Pos) int { return f.lines.PositionFor(pos, false).Line }
 
 // LineText returns a line without its ending, or "" if there is no such line.
 func (f *File) LineText(line int) string {
@@ -161,7 +205,19 @@ func (f *File) LineText(line int) string {
 	return strings.TrimPrefix(strings.TrimSuffix(string(text), "\r"), "\ufeff")
 }
 
-// Spans reports whether n has a part on the line.
-func (f *File) Spans(n ast.Node, line int) bool {
-	return f.Line(n.Pos()) <= line && line <= f.Line(n.End())
+// A span is the positions of one line. That of a line which does not exist is empty.
+type span struct{ start, end token.Pos }
+
+func (f *File) span(line int) span {
+	switch last := f.lines.LineCount(); {
+	case line < 1 || line > last:
+		return span{}
+	case line == last:
+		return span{f.lines.LineStart(line), f.Syntax.FileEnd + 1}
+	}
+	return span{f.lines.LineStart(line), f.lines.LineStart(line + 1)}
 }
+
+func (s span) has(pos token.Pos) bool { return s.start <= pos && pos < s.end }
+
+func (s span) touches(n ast.Node) bool { return n.Pos() < s.end && n.End() > s.start }

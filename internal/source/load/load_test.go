@@ -2,7 +2,6 @@ package load
 
 import (
 	"go/ast"
-	"go/token"
 	"os"
 	"path/filepath"
 	"strings"
@@ -13,12 +12,7 @@ import (
 )
 
 // fresh returns a loader that has read nothing.
-func fresh() *Loader {
-	return &Loader{
-		goroot: For("").goroot, positions: token.NewFileSet(),
-		files: map[string]*File{}, folders: map[string]*folder{}, modules: map[string]*module{}, decls: map[token.Pos]*decl{},
-	}
-}
+func fresh() *Loader { return newLoader(For("").goroot) }
 
 // writeTree writes pairs of names and texts, and returns their folder.
 func writeTree(t *testing.T, files ...string) string {
@@ -59,7 +53,7 @@ func TestResolvesRealCode(t *testing.T) {
 	l := fresh()
 	var group sync.WaitGroup
 	for _, file := range []string{
-		"database/sql/sql.go", "net/http/transport.go", "net/http/client_test.go", "context/context.go",
+		"database/sql/sql_test.go", "net/http/client_test.go", "context/x_test.go",
 		"github.com/syncscope/syncscope/synch/kernel.go", "github.com/syncscope/syncscope/internal/source/load/func.go",
 	} {
 		group.Go(func() {

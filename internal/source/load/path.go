@@ -5,6 +5,8 @@ import (
 	"go/token"
 	"go/types"
 	"slices"
+
+	"github.com/syncscope/syncscope/internal/idioms"
 )
 
 // An Assignment is a statement that gives a variable a value, its declaration included.
@@ -140,11 +142,29 @@ func isReference(t types.Type) bool {
 
 // SelectedFields returns the fields that a selector goes through. For a method
 // they are the embedded fields that lead to its receiver.
-func SelectedFields(selection *types.Selection) (fields []*types.Var) {
-	indexes, t := selection.Index(), selection.Recv()
+func SelectedFields(selection *types.Selection) []*types.Var {
+	indexes := selection.Index()
 	if selection.Kind() != types.FieldVal {
 		indexes = indexes[:len(indexes)-1]
 	}
+	return fieldsAt(selection.Recv(), indexes)
+}
+
+// EmbeddedLock returns the embedded fields by which t is a lock, if it is one so.
+func (fn *Func) EmbeddedLock(t types.Type) []*types.Var {
+	if t == nil {
+		return nil
+	}
+	fn.File.loader.mu.Lock() // the look-up may complete an instance of a generic type
+	defer fn.File.loader.mu.Unlock()
+	method, indexes, _ := types.LookupFieldOrMethod(t, true, nil, "Lock")
+	if idioms.Of(method) != idioms.Lock {
+		return nil
+	}
+	return fieldsAt(t, indexes[:len(indexes)-1])
+}
+
+func fieldsAt(t types.Type, indexes []int) (fields []*types.Var) {
 	for _, i := range indexes {
 		s, ok := Deref(t).Underlying().(*types.Struct)
 		if !ok {

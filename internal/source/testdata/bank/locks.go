@@ -96,7 +96,7 @@ func otherPackages(remote *elsewhere.Client) {
 	table, _ := store.Open()
 	table.RLock()       // rwmutex Table.RWMutex
 	store.Global.Lock() // mutex Global
-	remote.Mu.Lock()    // mutex elsewhere.Client.Mu
+	remote.Mu.Lock()    // mutex remote.Mu
 	elsewhere.Mu.Lock() // mutex elsewhere.Mu
 }
 
@@ -105,7 +105,7 @@ func locals() {
 	var wg sync.WaitGroup
 	forks := make([]sync.Mutex, 5)
 	wg.Go(func() { first.Lock() }) // waitgroup wg
-	wg.Go(func() { first.Lock() }) // mutex first
+	wg.Go(func() { first.Lock() }) // mutex first in literal
 	go func(mu *sync.Mutex) {
 		mu.Lock() // mutex second
 	}(&second)
