@@ -1,15 +1,20 @@
 package main
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/syncscope/syncscope/detect"
 	"github.com/syncscope/syncscope/internal/gcpace"
+	"github.com/syncscope/syncscope/internal/progress"
 	"github.com/syncscope/syncscope/internal/report"
+	"github.com/syncscope/syncscope/internal/runner"
 	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -17,19 +22,19 @@ import (
 func analyzeCommand() *cobra.Command {
 	var flags reportFlags
 	cmd := &cobra.Command{
-		Use:   "analyze [flags] TRACE|DIR...",
+		Use:   "analyze [flags] [TRACE|DIR...]",
 		Short: "Find bugs in saved traces",
 		Long: `Analyze reads traces, or every trace in a folder and its subfolders, and reports
 each bug once, however many traces show it. It needs neither the program nor its
 source, though the source gives better names. A TRACE may be binary or JSON
-Lines, gzipped or not; - is standard input.
+Lines, gzipped or not; - is standard input. With no argument it takes the traces
+of the last test or run in this module.
 
 The exit status is 0 if clean, 1 for a failing finding, and 2 if any input could
 not be read. The other inputs are analysed even so.`,
 		Example: `  syncscope test --out traces ./...
   syncscope analyze traces
   syncscope analyze --report syncscope.sarif --baseline baseline.json shard1 shard2`,
-		Args: cobra.MinimumNArgs(1),
 		RunE: func(_ *cobra.Command, args []string) error { return analyze(&flags, args) },
 	}
 	flags.register(cmd.Flags())
@@ -40,11 +45,18 @@ func analyze(flags *reportFlags, args []string) error {
 	if err := flags.check(); err != nil {
 		return err
 	}
+	args, err := orLastRun(args)
+	if err != nil {
+		return flags.giveUp(err)
+	}
 	defer gcpace.Set()()
+	line := progress.Start("analysing")
+	defer line.Stop()
 	var all report.Report
+	unable := false
 	unreadable := func(err error) {
-		all.Incomplete = true
-		fmt.Fprintln(os.Stderr, "syncscope:", sanitize.Line(err.Error()))
+		unable, all.Incomplete = true, true
+		fmt.Fprintln(line.Writer(os.Stderr), "syncscope:", sanitize.Line(err.Error()))
 	}
 	var files []string
 	for _, arg := range args {
@@ -56,44 +68,59 @@ func analyze(flags *reportFlags, args []string) error {
 	}
 	files = distinctFiles(files)
 	var orders detect.LockOrders
-	analysed := 0
-	for _, file := range files {
-		one, err := analyzeFile(&flags.policy, file, len(files) > 1, &orders)
+	packages := map[string]bool{}
+	for i, file := range files {
+		line.Set(fmt.Sprintf("analysing %d of %d: %s", i+1, len(files), filepath.Base(file)))
+		one, pkg, err := analyzeFile(&flags.policy, file, len(files) > 1, &orders)
 		if err != nil {
 			unreadable(err)
 			continue
 		}
 		all.Add(one)
-		analysed++
+		packages[pkg] = true
 	}
-	if analysed == 0 {
-		return exitStatus(statusUnable)
+	line.Stop()
+	if len(packages) == 0 {
+		all.NothingChecked = "no input could be read"
+		return cmp.Or(flags.writeFiles(&all), statusOf(true, false))
+	}
+	all.Summary.Packages = len(packages)
+	if all.Summary.Events+int64(all.Summary.Goroutines) == 0 {
+		all.NothingChecked = "the input holds no event"
 	}
 	all.Add(report.Report{Findings: orders.Conflicts()})
 	all.Corroborate()
 	flags.policy.Apply(&all)
-	if err := all.WriteText(os.Stdout, flags.style(os.Stdout)); err != nil {
-		return err
-	}
-	return flags.conclude(&all, os.Stdout)
+	style := flags.style(os.Stdout)
+	err = errors.Join(all.WriteText(os.Stdout, style), flags.conclude(&all, os.Stdout, style))
+	return cmp.Or(err, statusOf(unable, flags.policy.Fails(&all)))
 }
 
-// analyzeFile analyses one trace. Among several, what is wrong with the file
-// itself is told with its name.
-func analyzeFile(policy *report.Policy, file string, several bool, orders *detect.LockOrders) (report.Report, error) {
+// orLastRun returns args, or the traces of the last run if there are none.
+func orLastRun(args []string) ([]string, error) {
+	if len(args) > 0 {
+		return args, nil
+	}
+	return runner.LastRun()
+}
+
+// analyzeFile analyses one trace, and names its package or program. Among
+// several, what is wrong with the file itself is told with its name.
+func analyzeFile(policy *report.Policy, file string, several bool, orders *detect.LockOrders) (_ report.Report, pkg string, _ error) {
 	t, err := trace.Open(file)
 	if err != nil {
-		return report.Report{}, err
+		return report.Report{}, "", err
 	}
 	defer t.Close()
 	result, err := policy.Analyze(t)
 	if err != nil {
-		return report.Report{}, fmt.Errorf("%s: %w", file, err)
+		return report.Report{}, "", fmt.Errorf("%s: %w", file, err)
 	}
 	if several {
 		orders.Add(result)
 	}
-	r := report.Report{Findings: result.Findings, Notices: result.Notices}
+	r := report.Report{Findings: result.Findings, Notices: result.Notices, Incomplete: len(t.Info.Notices) > 0}
+	r.Summary.Count(result)
 	for i, notice := range r.Notices {
 		if several && slices.Contains(t.Info.Notices, notice) {
 			r.Notices[i] = file + ": " + notice
@@ -106,5 +133,5 @@ func analyzeFile(policy *report.Policy, file string, several bool, orders *detec
 			r.Findings[i].Trace = file
 		}
 	}
-	return r, nil
+	return r, cmp.Or(t.Info.Package, t.Info.Program), nil
 }

@@ -21,6 +21,7 @@ import (
 	"github.com/syncscope/syncscope/export/perfetto"
 	"github.com/syncscope/syncscope/export/pprof"
 	"github.com/syncscope/syncscope/internal/otlp"
+	"github.com/syncscope/syncscope/internal/progress"
 	"github.com/syncscope/syncscope/internal/report"
 	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/trace"
@@ -180,13 +181,24 @@ func (j *exportJob) each(visit func(file string, t *trace.Trace) error) error {
 		for _, notice := range t.Info.Notices {
 			fmt.Fprintln(os.Stderr, sanitize.Line("syncscope: "+file+": "+notice))
 		}
+		line := progress.Start(j.activity(file))
 		err = visit(file, t)
+		line.Stop()
 		_ = t.Close()
 		if err != nil {
 			return fmt.Errorf("%s: %w", file, err)
 		}
 	}
 	return nil
+}
+
+// activity is the text of the progress line, which must not mix with an export
+// to standard output.
+func (j *exportJob) activity(file string) string {
+	if !j.sends() && cmp.Or(j.output, "-") == "-" {
+		return ""
+	}
+	return "exporting " + file
 }
 
 // eachWithFindings prefers the findings that a run stored, which know what its

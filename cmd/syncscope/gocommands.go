@@ -1,8 +1,10 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -28,7 +30,8 @@ It ends a test that hangs, and reports bugs that happened and bugs that another
 schedule would show. It runs the test of each prediction again, steered, to
 confirm it; a re-run repeats that test's side effects.
 
-Syncscope's own flags have two dashes. All else goes to go test.`,
+Syncscope's own flags take two dashes, or one unless go or the tests have a flag
+of that name. All else goes to go test.`,
 		Example: `  syncscope test ./...
   syncscope test -race -run TestTransfer ./bank
   syncscope test --explore 20 --report findings.html ./...`,
@@ -69,10 +72,10 @@ func watchedCommand(cmd *cobra.Command, testing bool) *cobra.Command {
 	cmd.RunE = func(cmd *cobra.Command, words []string) error {
 		parse := goargs.Run
 		if testing {
-			parse = goargs.Test
+			parse = goargs.TestWithOneDash
 		}
 		args := parse(words, ownFlag(set))
-		if err := set.Parse(args.Only(func(a goargs.Arg) bool { return a.Own }).Words()); err != nil {
+		if err := set.Parse(args.OwnWords()); err != nil {
 			return err
 		}
 		if help, _ := set.GetBool("help"); help || wantsHelp(args) {
@@ -93,7 +96,7 @@ func watchedCommand(cmd *cobra.Command, testing bool) *cobra.Command {
 }
 
 func ownFlag(set *pflag.FlagSet) goargs.OwnFlag {
-	return func(name string) (exists, needsValue bool) {
+	return func(name string, _ bool) (exists, needsValue bool) {
 		flag := set.Lookup(name)
 		return flag != nil, flag != nil && flag.NoOptDefVal == ""
 	}
@@ -102,40 +105,54 @@ func ownFlag(set *pflag.FlagSet) goargs.OwnFlag {
 func wantsHelp(args goargs.Args) bool { return args.Bool("h") || args.Bool("help") }
 
 func (f *watchFlags) run(args goargs.Args, testing bool) error {
-	// Standard output is the program's, or holds nothing but JSON.
-	out := os.Stderr
-	if testing && !args.Bool("json") {
-		out = os.Stdout
-	}
-	if err := f.prepare(out); err != nil {
+	if err := f.prepare(); err != nil {
 		return err
-	}
-	if out != os.Stdout && testing {
-		f.options.Style.Colour = false
 	}
 	driver, err := runner.NewDriver(f.options, args)
 	if err != nil {
-		return err
+		return f.giveUp(err)
 	}
 	var keep []string
 	defer func() { driver.Close(keep) }()
-	start := driver.Run
+	// Standard output is the program's, or holds nothing but JSON.
+	start, out, asJSON := driver.Run, os.Stderr, testing && driver.JSON()
 	if testing {
 		start = driver.Test
 	}
+	if testing && !asJSON {
+		out = os.Stdout
+	}
+	style := f.style(out)
+	if asJSON {
+		style.Colour, style.Width = false, 0
+	}
+	driver.SetStyle(style)
 	outcome, err := start()
 	if err != nil {
-		return err
+		return f.giveUp(err)
 	}
 	keep = outcome.Report.Traces
 	f.policy.Apply(&outcome.Report)
-	return f.finish(outcome, out)
+
+	// Consumers of -json take anything on standard error for a reason to give up.
+	if asJSON && outcome.LastPackage != "" && !outcome.Unable && !f.policy.Fails(&outcome.Report) {
+		var text strings.Builder
+		f.annotate = false
+		status := f.finish(outcome, &text, style, testing)
+		return cmp.Or(outcome.WriteEvents(os.Stdout, text.String()), status)
+	}
+	return f.finish(outcome, out, style, testing)
 }
 
 // prepare checks the flags, and makes their paths absolute: -C and go test change folder.
-func (f *watchFlags) prepare(out *os.File) (err error) {
+func (f *watchFlags) prepare() (err error) {
 	if err := f.check(); err != nil {
 		return err
+	}
+	if f.baselineFile != "" {
+		if f.baselineFile, err = filepath.Abs(f.baselineFile); err != nil {
+			return err
+		}
 	}
 	for i, file := range f.files {
 		if f.files[i], err = filepath.Abs(file); err != nil {
@@ -146,36 +163,24 @@ func (f *watchFlags) prepare(out *os.File) (err error) {
 	if f.options.Out != "" {
 		f.options.Out, err = filepath.Abs(f.options.Out)
 	}
-	f.options.Policy, f.options.Style = f.policy, f.style(out)
+	f.options.Policy = f.policy
 	return err
 }
 
 // finish prints what the watchers have not, and returns the exit status.
-func (f *watchFlags) finish(outcome *runner.Outcome, out *os.File) error {
-	rest := report.Report{Findings: slices.DeleteFunc(slices.Clone(outcome.Report.Findings), func(finding detect.Finding) bool {
+func (f *watchFlags) finish(outcome *runner.Outcome, out io.Writer, style report.Style, testing bool) error {
+	r := &outcome.Report
+	rest := report.Report{Findings: slices.DeleteFunc(slices.Clone(r.Findings), func(finding detect.Finding) bool {
 		return slices.Contains(outcome.Shown, finding.ID)
 	})}
-	if err := rest.WriteText(out, f.style(out)); err != nil {
-		return err
+	if !testing {
+		rest.Failures = r.Failures
 	}
-	var status error
-	// A job that never began has nothing to sum up.
-	if !outcome.Unable || outcome.Watched > 0 {
-		status = f.conclude(&outcome.Report, out)
-	}
+	err := errors.Join(rest.WriteText(out, style), f.conclude(r, out, style))
 	for _, reason := range outcome.Errors {
 		fmt.Fprintln(os.Stderr, "syncscope:", sanitize.Line(reason))
 	}
-	if _, quiet := errors.AsType[exitStatus](status); status != nil && !quiet {
-		return status
-	}
-	switch {
-	case outcome.Unable:
-		return exitStatus(statusUnable)
-	case status == nil && outcome.Failed:
-		return exitStatus(statusFailed)
-	}
-	return status
+	return cmp.Or(err, statusOf(outcome.Unable, outcome.Failed || f.policy.Fails(r)))
 }
 
 func buildCommand() *cobra.Command {
@@ -199,11 +204,8 @@ program records to DIR/<program>-<pid>.synctrace, and without it records nothing
 				return err
 			}
 			defer driver.Close(nil)
-			outcome, err := driver.Build()
-			if err == nil && outcome.Unable {
-				return exitStatus(statusUnable)
-			}
-			return err
+			built, err := driver.Build()
+			return cmp.Or(err, statusOf(!built, false))
 		},
 	}
 }

@@ -8,6 +8,8 @@ import (
 	"os"
 	"runtime"
 	"runtime/debug"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -25,8 +27,21 @@ type exitStatus int
 
 func (s exitStatus) Error() string { return fmt.Sprintf("exit status %d", int(s)) }
 
+// statusOf returns the error that ends the program with the right status.
+func statusOf(unable, failed bool) error {
+	switch {
+	case unable:
+		return exitStatus(statusUnable)
+	case failed:
+		return exitStatus(statusFailed)
+	}
+	return nil
+}
+
 func main() {
-	err := rootCommand().Execute()
+	root := rootCommand()
+	root.SetArgs(withTwoDashes(root, os.Args[1:]))
+	err := root.Execute()
 	if status, ok := errors.AsType[exitStatus](err); ok {
 		os.Exit(int(status))
 	}
@@ -58,8 +73,42 @@ func rootCommand() *cobra.Command {
 		exportCommand(),
 		statsCommand(),
 		viewCommand(),
+		versionCommand(),
 	)
 	return root
+}
+
+// withTwoDashes lets a long flag have one dash, as the go command's do. The
+// commands that pass arguments on to go see to that themselves.
+func withTwoDashes(root *cobra.Command, words []string) []string {
+	cmd, _, err := root.Find(words)
+	if err != nil || cmd.DisableFlagParsing {
+		return words
+	}
+	cmd.InitDefaultHelpFlag()
+	cmd.InitDefaultVersionFlag()
+	words = slices.Clone(words)
+	for i := 0; i < len(words) && words[i] != "--"; i++ {
+		name, _, hasValue := strings.Cut(strings.TrimLeft(words[i], "-"), "=")
+		flag := cmd.Flags().Lookup(name)
+		if flag == nil || !strings.HasPrefix(words[i], "-") {
+			continue
+		}
+		words[i] = "--" + strings.TrimLeft(words[i], "-")
+		if !hasValue && flag.NoOptDefVal == "" {
+			i++ // its value
+		}
+	}
+	return words
+}
+
+func versionCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "version",
+		Short: "Print syncscope's version",
+		Args:  cobra.NoArgs,
+		Run:   func(cmd *cobra.Command, _ []string) { fmt.Fprintln(cmd.OutOrStdout(), "syncscope version", version()) },
+	}
 }
 
 func version() string {

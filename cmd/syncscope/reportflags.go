@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"slices"
@@ -25,6 +26,8 @@ type reportFlags struct {
 	noSource     bool
 	baselineFile string
 	baseline     *report.Baseline
+	// annotate prints the findings as GitHub's workflow commands too.
+	annotate bool
 }
 
 func (f *reportFlags) register(set *pflag.FlagSet) {
@@ -64,6 +67,7 @@ func (f *reportFlags) check() error {
 			return err
 		}
 	}
+	f.annotate = report.OnGitHub()
 	return f.loadBaseline()
 }
 
@@ -101,37 +105,42 @@ func (f *reportFlags) style(out *os.File) report.Style {
 	return style
 }
 
-// conclude prints the closing lines on out, writes the report files, and
-// returns the exit status that the findings call for.
-func (f *reportFlags) conclude(r *report.Report, out *os.File) error {
-	// What can be written is, even if something else cannot.
+// conclude prints the closing lines on out, and writes the report files and
+// the baseline. What can be written is, even if something else cannot.
+func (f *reportFlags) conclude(r *report.Report, out io.Writer, style report.Style) error {
 	var errs []error
-	if os.Getenv("GITHUB_ACTIONS") == "true" {
+	if f.annotate {
 		errs = append(errs, r.WriteAnnotations(out, &f.policy))
 	}
-	errs = append(errs, r.WriteSummary(out, f.style(out)))
-	for _, file := range f.files {
-		if report.Format(file) == ".html" {
-			errs = append(errs, writeReportPage(file, r, viewer.Options{NoSource: f.noSource}))
-		} else {
-			errs = append(errs, r.WriteFile(file))
-		}
-	}
+	errs = append(errs, r.WriteIndex(out, style), r.WriteSummary(out, style), f.writeFiles(r))
 	if f.policy.AcceptAll {
 		errs = append(errs, f.updateBaseline(r, out))
 	}
-	switch err := errors.Join(errs...); {
-	case err != nil:
-		return err
-	case r.Incomplete:
-		return exitStatus(statusUnable)
-	case f.policy.Fails(r):
-		return exitStatus(statusFailed)
-	}
-	return nil
+	return errors.Join(errs...)
 }
 
-func (f *reportFlags) updateBaseline(r *report.Report, out *os.File) error {
+func (f *reportFlags) writeFiles(r *report.Report) error {
+	var errs []error
+	for _, file := range f.files {
+		switch format := report.Format(file); {
+		case format == ".html":
+			errs = append(errs, writeReportPage(file, r, viewer.Options{NoSource: f.noSource}))
+		case format == ".sarif" && report.OnGitHub():
+			errs = append(errs, r.Alerts(&f.policy).WriteFile(file))
+		default:
+			errs = append(errs, r.WriteFile(file))
+		}
+	}
+	return errors.Join(errs...)
+}
+
+// giveUp returns err after writing it to the report files, where the report of
+// an earlier run would pass for this one's.
+func (f *reportFlags) giveUp(err error) error {
+	return errors.Join(err, f.writeFiles(&report.Report{Incomplete: true, NothingChecked: err.Error()}))
+}
+
+func (f *reportFlags) updateBaseline(r *report.Report, out io.Writer) error {
 	added := f.baseline.Add(r)
 	if err := f.baseline.WriteFile(f.baselineFile); err != nil {
 		return err

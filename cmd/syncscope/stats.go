@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/syncscope/syncscope/internal/progress"
 	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/internal/stats"
 	"github.com/syncscope/syncscope/trace"
@@ -67,7 +68,9 @@ func contention(args []string) (stats.Table, error) {
 		if err != nil {
 			return nil, err
 		}
+		line := progress.Start("reading " + file)
 		table, err := stats.Of(t)
+		line.Stop()
 		_ = t.Close()
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", file, err)

@@ -20,6 +20,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/syncscope/syncscope/detect"
+	"github.com/syncscope/syncscope/internal/progress"
 	"github.com/syncscope/syncscope/internal/report"
 	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/viewer"
@@ -36,14 +37,14 @@ type viewFlags struct {
 func viewCommand() *cobra.Command {
 	var flags viewFlags
 	cmd := &cobra.Command{
-		Use:   "view [flags] TRACE|DIR",
+		Use:   "view [flags] [TRACE|DIR]",
 		Short: "Show a trace as a timeline",
 		Long: `View shows a trace, or every trace in a folder, as a timeline with its findings.
+With no argument it takes the traces of the last test or run in this module.
 
 It serves the page on loopback and opens it in the browser, until interrupted.
 With -o it writes one file that needs no network, and with --text it draws the
 findings in the terminal.`,
-		Args: cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error { return flags.view(cmd.Context(), args) },
 	}
 	set := cmd.Flags()
@@ -70,13 +71,19 @@ func (f *viewFlags) view(ctx context.Context, args []string) error {
 			return err
 		}
 	}
+	args, err := orLastRun(args)
+	if err != nil {
+		return err
+	}
 	files, err := traceFiles(args)
 	if err != nil {
 		return err
 	}
 	var shown viewInputs
 	defer shown.close()
-	if err := shown.openAll(files); err != nil {
+	line := progress.Start("analysing")
+	err = shown.openAll(files)
+	if line.Stop(); err != nil {
 		return err
 	}
 	if f.Finding != "" {
@@ -99,6 +106,7 @@ func (f *viewFlags) view(ctx context.Context, args []string) error {
 }
 
 func writePage(path string, inputs []viewer.Input, options viewer.Options) error {
+	defer progress.Start("writing " + path).Stop()
 	return report.Replace(path, func(w io.Writer) error { return viewer.Write(w, inputs, options) })
 }
 

@@ -33,10 +33,11 @@ type Arg struct {
 type Args []Arg
 
 // OwnFlag says whether syncscope has a flag, and whether it needs a value.
-type OwnFlag func(name string) (exists, needsValue bool)
+// It is not asked about one of the go command's flags with one dash.
+type OwnFlag func(name string, oneDash bool) (exists, needsValue bool)
 
-// Test parses the arguments of go test or go build. Syncscope's own flags have
-// two dashes, and may stand anywhere before -args.
+// Test parses the arguments of go test or go build. Syncscope's own flags may
+// stand anywhere before -args.
 func Test(words []string, own OwnFlag) Args {
 	var args Args
 	packagesOver := false
@@ -89,8 +90,9 @@ func next(words []string, own OwnFlag) Arg {
 	text, long := strings.CutPrefix(words[0][1:], "-")
 	name, value, hasValue := strings.Cut(text, "=")
 	needsValue := false
-	if long && own != nil {
-		arg.Own, needsValue = own(name)
+	isGos := slices.Contains(takesValue, name) || slices.Contains(standsAlone, name)
+	if own != nil && (long || !isGos) {
+		arg.Own, needsValue = own(name, !long)
 	}
 	if !arg.Own {
 		name = strings.TrimPrefix(name, "test.")
@@ -132,6 +134,17 @@ func (args Args) Only(keep func(Arg) bool) Args {
 // Without returns the arguments but for the named flags.
 func (args Args) Without(names ...string) Args {
 	return args.Only(func(arg Arg) bool { return !slices.Contains(names, arg.Name) })
+}
+
+// OwnWords returns syncscope's own flags, each with two dashes.
+func (args Args) OwnWords() []string {
+	var words []string
+	for _, arg := range args {
+		if arg.Own {
+			words = append(append(words, "--"+strings.TrimLeft(arg.Words[0], "-")), arg.Words[1:]...)
+		}
+	}
+	return words
 }
 
 // Words returns the command line.

@@ -1,12 +1,13 @@
 package goargs
 
 import (
+	"slices"
 	"strings"
 	"testing"
 )
 
-func own(name string) (exists, needsValue bool) {
-	return name == "out" || name == "strict", name == "out"
+func own(name string, _ bool) (exists, needsValue bool) {
+	return name == "out" || name == "strict" || name == "trace", name == "out"
 }
 
 func TestParse(t *testing.T) {
@@ -16,7 +17,7 @@ func TestParse(t *testing.T) {
 	}{
 		{Test, "--strict -race ./a --out dir ./b -run X", "--strict --out dir", "./a ./b"},
 		{Test, "-run --strict -tags x --out=dir .", "--out=dir", "."},
-		{Test, "-strict ./a", "", ""},
+		{Test, "-strict -out dir -trace t ./a", "-strict -out dir", "./a"},
 		{Test, "./a -colour blue --strict", "--strict", "./a"},
 		{Test, "./a -args --strict ./b", "", "./a"},
 		{Test, "-test.run X --race ./a -count", "", "./a"},
@@ -32,6 +33,17 @@ func TestParse(t *testing.T) {
 		if own != c.own || packages != c.packages {
 			t.Errorf("%q: own %q, packages %q", c.line, own, packages)
 		}
+	}
+}
+
+func TestDefaults(t *testing.T) {
+	args := Test([]string{"-count", "3", "."}, nil).WithDefaults(` -count=2 --json	'-exec=env "A=b c"' -unknown`)
+	command, err := Split(args.Value("exec"))
+	if args.Value("count") != "3" || !args.Bool("json") || err != nil || !slices.Equal(command, []string{"env", "A=b c"}) {
+		t.Errorf("%+v gives the command %q, %v", args, command, err)
+	}
+	if got := strings.Join(args.Words(), " "); got != "-count 3 ." {
+		t.Errorf("the go command would get %q", got)
 	}
 }
 

@@ -4,13 +4,16 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/syncscope/syncscope/internal/goargs"
+	"github.com/syncscope/syncscope/internal/progress"
 	"github.com/syncscope/syncscope/internal/recorder/autostart"
 	"github.com/syncscope/syncscope/internal/report"
 	"github.com/syncscope/syncscope/internal/schedule"
@@ -24,6 +27,8 @@ type Driver struct {
 	root *shadow.Root
 	// args are the go command's, without syncscope's own.
 	args goargs.Args
+	// startDir is the working directory before -C.
+	startDir string
 }
 
 // NewDriver gets the instrumented standard library ready. The caller closes it.
@@ -31,32 +36,36 @@ func NewDriver(options Options, args goargs.Args) (*Driver, error) {
 	if err := options.check(); err != nil {
 		return nil, err
 	}
-	d := &Driver{job: job{Options: options, Began: time.Now()}, args: args.Only(func(a goargs.Arg) bool { return !a.Own }).Without("C", "exec")}
+	d := &Driver{job: job{Options: options, Began: time.Now()}}
+	d.job.Terminal = progress.Enabled()
+	d.startDir, _ = os.Getwd()
 	d.job.Before, d.job.After = replayWords(args)
 	if dir := args.Value("C"); dir != "" {
 		if err := os.Chdir(dir); err != nil {
 			return nil, err
 		}
 	}
-	user := args.Value("exec")
-	if user == "" {
-		user = goargs.Test(strings.Fields(os.Getenv("GOFLAGS")), nil).Value("exec")
-	}
-	d.job.Exec = splitQuoted(user)
-
 	toolchain, err := shadow.Find(context.Background())
 	if err != nil {
 		return nil, err
 	}
+	args = args.Only(func(a goargs.Arg) bool { return !a.Own }).WithDefaults(toolchain.GOFLAGS)
+	d.args = args.Without("C", "exec")
+	if d.job.Exec, err = goargs.Split(args.Value("exec")); err != nil {
+		return nil, fmt.Errorf("-exec: %w", err)
+	}
 	if d.root, err = shadow.Prepare(toolchain); err != nil {
 		return nil, err
-	}
-	if d.root.Fresh {
-		fmt.Fprintf(os.Stderr, "syncscope: building an instrumented standard library for %s; later runs reuse it\n", toolchain.GOVERSION)
 	}
 	d.job.Dir, err = shadow.NewRunDir()
 	return d, err
 }
+
+// JSON reports whether the go command is to print JSON, by a flag or by GOFLAGS.
+func (d *Driver) JSON() bool { return d.args.Bool("json") }
+
+// SetStyle says how the watchers are to print findings.
+func (d *Driver) SetStyle(style report.Style) { d.job.Style = style }
 
 // check refuses what would otherwise fail in every watcher.
 func (o *Options) check() error {
@@ -108,31 +117,71 @@ func (d *Driver) Test() (*Outcome, error) {
 	if d.args.Value("count") == "" {
 		extra = []string{"-count=1"} // a cached result has no trace
 	}
+	d.job.HidesLogs = d.hidesLogs()
 	cmd, err := d.watched("test", extra)
 	if err != nil {
 		return nil, err
 	}
-	output := &buildWatcher{out: os.Stdout}
-	cmd.Stdout = output
-	outcome, err := d.await(cmd)
-	if err == nil && output.failed {
-		outcome.Unable = true
+	line := progress.StartFunc(d.activity)
+	defer line.Stop()
+	output := &goOutput{out: line.Writer(os.Stdout), ended: map[string]bool{}}
+	succeeded, err := d.superviseThrough(cmd, output, line)
+	if err != nil {
+		return nil, err
+	}
+	outcome, err := d.outcome(succeeded, output)
+	if err == nil && outcome.Failed && d.args.Bool("failfast") {
+		outcome.Report.Incomplete = true
 	}
 	return outcome, err
 }
 
+// hidesLogs reports whether go test will hide the output of a package that passes.
+func (d *Driver) hidesLogs() bool {
+	isSet := func(name string) bool { return d.args.Value(name) != "" && d.args.Value(name) != "false" }
+	namesPackages := slices.ContainsFunc(d.args, func(a goargs.Arg) bool { return a.Package })
+	return namesPackages && !slices.ContainsFunc([]string{"v", "json", "bench", "fuzz", "list"}, isSet)
+}
+
 // Run runs go run.
 func (d *Driver) Run() (*Outcome, error) {
+	line := progress.StartFunc(d.activity)
+	defer line.Stop()
 	cmd, err := d.watched("run", d.linkRecorder())
 	if err != nil {
 		return nil, err
 	}
-	return d.await(cmd)
+	succeeded, err := d.supervise(cmd)
+	if err != nil {
+		return nil, err
+	}
+	return d.outcome(succeeded, new(goOutput))
 }
 
-// Build runs go build.
-func (d *Driver) Build() (*Outcome, error) {
-	return d.await(d.command("build", d.linkRecorder()))
+// Build runs go build, and reports whether it succeeded.
+func (d *Driver) Build() (bool, error) {
+	line := progress.StartFunc(d.activity)
+	defer line.Stop()
+	return d.superviseThrough(d.command("build", d.linkRecorder()), line.Writer(os.Stdout), line)
+}
+
+// superviseThrough runs the go command with its standard output sent to stdout,
+// and its errors kept clear of the progress line.
+func (d *Driver) superviseThrough(cmd *exec.Cmd, stdout io.Writer, line *progress.Line) (succeeded bool, err error) {
+	pipe, drain, err := capture(stdout)
+	if err != nil {
+		return false, err
+	}
+	defer drain()
+	cmd.Stdout = pipe
+	if d.job.Terminal {
+		if pipe, drain, err = capture(line.Writer(os.Stderr)); err != nil {
+			return false, err
+		}
+		defer drain()
+		cmd.Stderr = pipe
+	}
+	return d.supervise(cmd)
 }
 
 func (d *Driver) command(verb string, extra []string) *exec.Cmd {
@@ -168,17 +217,48 @@ func (d *Driver) watched(verb string, extra []string) (*exec.Cmd, error) {
 	return cmd, nil
 }
 
-// await runs the go command, and gathers what the watchers found.
-func (d *Driver) await(cmd *exec.Cmd) (*Outcome, error) {
-	goErr := d.supervise(cmd)
-	if _, exited := errors.AsType[*exec.ExitError](goErr); goErr != nil && !exited {
-		return nil, goErr
+// outcome judges the job by how the go command ended and what the watchers found.
+func (d *Driver) outcome(succeeded bool, output *goOutput) (*Outcome, error) {
+	all, err := d.gather(output)
+	if err != nil {
+		return nil, err
 	}
+	switch ranToTheEnd := all.Report.Summary.Packages > 0 && !all.Failed; {
+	case !d.job.interrupted():
+		// If no watcher made the go command fail, it has said itself what did.
+		goFailed := !succeeded && !all.Failed && !d.job.Policy.Fails(&all.Report)
+		all.Unable = all.Unable || goFailed || output.buildFailed
+	case d.job.Testing || !ranToTheEnd: // a signal is how a server is told to end
+		all.Unable, all.Errors = true, append(all.Errors, "interrupted")
+	}
+
+	r := &all.Report
+	r.Incomplete = r.Incomplete || all.Unable
+	switch {
+	case r.Summary.Tests > 0, r.Summary.Events > 0 && !d.job.Testing:
+	case output.buildFailed:
+		r.NothingChecked = "the build failed"
+	case r.Summary.Packages > 0 && r.Summary.Events == 0:
+		r.NothingChecked = "nothing was recorded"
+	case d.job.Testing:
+		r.NothingChecked = "no test ran"
+	default:
+		r.NothingChecked = "the program did not run"
+	}
+	if here, err := os.Getwd(); err == nil && r.Summary.Packages > 0 {
+		rememberRun(here, r.Traces)
+		rememberRun(d.startDir, r.Traces)
+	}
+	return all, nil
+}
+
+// gather adds up the watchers' outcomes.
+func (d *Driver) gather(output *goOutput) (*Outcome, error) {
 	entries, err := os.ReadDir(d.job.Dir)
 	if err != nil {
 		return nil, err
 	}
-	all := new(Outcome)
+	all := &Outcome{LastPackage: output.last}
 	for _, entry := range entries {
 		if filepath.Ext(entry.Name()) != outcomeExt {
 			continue
@@ -187,28 +267,10 @@ func (d *Driver) await(cmd *exec.Cmd) (*Outcome, error) {
 		if err := readJSON(d.job.path(entry.Name()), &one); err != nil {
 			return nil, err
 		}
+		if !output.ended[one.LastPackage] {
+			one.Shown = nil
+		}
 		all.add(one)
 	}
-	switch {
-	case d.job.interrupted() && (d.job.Testing || goErr != nil):
-		all.Unable, all.Errors = true, append(all.Errors, "interrupted")
-	case goErr != nil && !all.Failed && len(all.Shown) == 0:
-		all.Unable = true // no watcher failed, so the go command has said what did
-	}
 	return all, nil
-}
-
-// splitQuoted splits a command as the go command does: at spaces outside quotes.
-func splitQuoted(text string) []string {
-	var words []string
-	for text = strings.TrimSpace(text); text != ""; text = strings.TrimSpace(text) {
-		end := " "
-		if text[0] == '"' || text[0] == '\'' {
-			end, text = text[:1], text[1:]
-		}
-		var word string
-		word, text, _ = strings.Cut(text, end)
-		words = append(words, word)
-	}
-	return words
 }

@@ -2,8 +2,6 @@ package runner
 
 import (
 	"errors"
-	"fmt"
-	"os"
 	"regexp"
 	"slices"
 	"strings"
@@ -12,7 +10,6 @@ import (
 	"github.com/syncscope/syncscope/detect"
 	"github.com/syncscope/syncscope/internal/explore"
 	"github.com/syncscope/syncscope/internal/report"
-	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/internal/schedule"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -142,18 +139,9 @@ func (w *watcher) blameSchedule(a *analysis) error {
 
 func (w *watcher) failedUnder(a *analysis) {
 	f := report.Failure{Package: w.pkg, Output: a.output, Replay: w.replayCommand(a)}
-	what := "the program"
 	if match := failedTest.FindStringSubmatch(a.output); match != nil && w.job.Testing {
-		f.Test, what = match[1], match[1]
-	} else if w.job.Testing {
-		what = "the test binary"
+		f.Test = match[1]
 	}
 	w.outcome.Failed = true
 	w.outcome.Report.Add(report.Report{Failures: []report.Failure{f}})
-	out := os.Stderr
-	if w.job.Testing {
-		out = os.Stdout
-	}
-	indented := strings.ReplaceAll(sanitize.Text(strings.TrimSpace(f.Output)), "\n", "\n    | ")
-	fmt.Fprintf(out, "\nschedule: %s fails under another schedule\n\n    | %s\n\n  replay: %s\n\n", sanitize.Line(what), indented, f.Replay)
 }

@@ -11,6 +11,7 @@ import (
 	"encoding/json"
 	"os"
 	"path/filepath"
+	"strconv"
 	"time"
 
 	"github.com/syncscope/syncscope/internal/report"
@@ -25,7 +26,8 @@ const envJob = "SYNCSCOPE_JOB"
 // The files of a job's folder.
 const (
 	jobFile       = "job.json"
-	progressFile  = "progress"
+	progressExt   = ".progress"
+	claimExt      = ".shown"
 	interruptFile = "interrupted"
 	outcomeExt    = ".outcome"
 	scratchFolder = "scratch"
@@ -59,6 +61,10 @@ type job struct {
 	Options
 	Dir     string
 	Testing bool
+	// HidesLogs says that go test shows a package's output only if it fails.
+	HidesLogs bool
+	// Terminal says that progress is shown.
+	Terminal bool
 	// Began is a time before the build.
 	Began time.Time
 	// Exec is the user's own -exec command.
@@ -74,8 +80,8 @@ type job struct {
 // An Outcome is how a job, or one binary of it, ended.
 type Outcome struct {
 	Report report.Report
-	// Watched counts the binaries that were run.
-	Watched int
+	// LastPackage is that of the binary, or the last one that go test ended.
+	LastPackage string
 	// Failed says that a test or the program failed.
 	Failed bool
 	// Unable says that the job could not be done. Errors are the reasons that
@@ -88,7 +94,6 @@ type Outcome struct {
 
 func (o *Outcome) add(other Outcome) {
 	o.Report.Add(other.Report)
-	o.Watched += other.Watched
 	o.Failed = o.Failed || other.Failed
 	o.Unable = o.Unable || other.Unable
 	o.Errors = append(o.Errors, other.Errors...)
@@ -97,22 +102,21 @@ func (o *Outcome) add(other Outcome) {
 
 func (j *job) path(name string) string { return filepath.Join(j.Dir, name) }
 
-func (j *job) interrupted() bool {
-	_, err := os.Stat(j.path(interruptFile))
-	return err == nil
-}
-
-func (j *job) interrupt() { _ = os.WriteFile(j.path(interruptFile), nil, 0o666) }
-
 func writeJSON(path string, value any) error {
 	data, err := json.Marshal(value)
 	if err != nil {
 		return err
 	}
-	if err := os.WriteFile(path+".part", data, 0o666); err != nil {
+	return writeWhole(path, data)
+}
+
+// writeWhole lets no reader see a part of the file.
+func writeWhole(path string, data []byte) error {
+	part := path + "." + strconv.Itoa(os.Getpid()) + ".part"
+	if err := os.WriteFile(part, data, 0o666); err != nil {
 		return err
 	}
-	return os.Rename(path+".part", path)
+	return os.Rename(part, path)
 }
 
 func readJSON(path string, value any) error {

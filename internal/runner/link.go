@@ -9,8 +9,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strconv"
-
-	"github.com/syncscope/syncscope/internal/goargs"
 )
 
 // linkRecorder returns the flags that bring package os, which starts the
@@ -20,10 +18,7 @@ func (d *Driver) linkRecorder() []string {
 	if d.args.Value("overlay") != "" {
 		return nil
 	}
-	selection := d.args.Only(func(a goargs.Arg) bool {
-		return a.Package || a.Name == "tags" || a.Name == "mod" || a.Name == "modfile"
-	})
-	out, err := d.root.Command(append([]string{"list", "-json=Name,Dir,GoFiles,Deps"}, selection.Words()...)...).Output()
+	out, err := d.root.Command(append([]string{"list", "-json=Name,Dir,GoFiles,Deps"}, d.args.Selection()...)...).Output()
 	if err != nil {
 		return nil
 	}

@@ -57,7 +57,7 @@ func (w *watcher) execute(l launch) (*run, error) {
 		}
 		cmd.Env = append(cmd.Env, wire.EnvSteer+"="+rules)
 	}
-	cmd.Stdin, cmd.Stdout, cmd.Stderr = os.Stdin, os.Stdout, os.Stderr
+	cmd.Stdin, cmd.Stdout, cmd.Stderr = os.Stdin, w.stdout, w.stderr
 	if l.output != nil {
 		cmd.Stdin, cmd.Stdout, cmd.Stderr, cmd.WaitDelay = nil, l.output, l.output, 100*time.Millisecond
 	}
@@ -89,7 +89,8 @@ func (w *watcher) await(cmd *exec.Cmd, r *run, limit time.Duration) error {
 	go func() { done <- cmd.Wait() }()
 	ticker := time.NewTicker(25 * time.Millisecond)
 	defer ticker.Stop()
-	var outOfTime, signalDue, killDue <-chan time.Time
+	var outOfTime, killDue <-chan time.Time
+	abort := w.abort
 	if limit > 0 {
 		outOfTime = time.After(limit)
 	}
@@ -103,16 +104,13 @@ func (w *watcher) await(cmd *exec.Cmd, r *run, limit time.Duration) error {
 			if killDue != nil {
 				continue
 			}
-			if w.job.interrupted() {
-				// A terminal has signalled the process already, and it may be on its way out.
-				r.cut, signalDue, killDue = true, time.After(300*time.Millisecond), time.After(grace)
-			} else if r.hang = hangs.look(); r.hang != nil {
+			if r.hang = hangs.look(); r.hang != nil {
 				killDue = time.After(4 * grace)
 			}
-		case <-signalDue:
-			_ = cmd.Process.Signal(os.Interrupt)
-		case sig := <-w.quit:
-			_ = cmd.Process.Signal(sig) // go test's last resort, for a goroutine dump
+		case sig := <-w.signals:
+			_ = cmd.Process.Signal(sig)
+		case <-abort:
+			abort, killDue = nil, time.After(0)
 		case <-outOfTime:
 			if r.hang == nil {
 				r.cut, killDue = true, time.After(0)

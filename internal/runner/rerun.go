@@ -44,6 +44,7 @@ func (w *watcher) again(plan schedule.Plan, tests []string) (*analysis, error) {
 	if err != nil {
 		return nil, err
 	}
+	w.outcome.Report.Summary.Schedules++
 	if r.trace == "" || w.job.interrupted() {
 		return nil, errNoMoreRuns
 	}

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -28,7 +29,13 @@ type watcher struct {
 	args    []string
 	pkg     string
 	scratch string
-	quit    chan os.Signal
+	// signals are to be sent to the running binary, and abort closes when it is to be killed.
+	signals    chan os.Signal
+	abort      chan struct{}
+	firstEnded atomic.Pointer[time.Time]
+	// stdout and stderr are those of the first run. For a test, output gets both.
+	stdout, stderr *os.File
+	output         testOutput
 	// deadline is when go test would end the watcher; zero if it never would.
 	deadline time.Time
 
@@ -46,6 +53,8 @@ type analysis struct {
 	tests  []string // that were run, if not all
 	output string   // the end of it, for a re-run
 	kept   string
+	// partial says that the trace holds only a part of the run.
+	partial bool
 }
 
 // Watch is the main function of a watcher. args are the binary and its
@@ -55,7 +64,7 @@ func Watch(args []string) (int, error) {
 	if dir == "" || len(args) == 0 {
 		return 0, errors.New(WatchCommand + " is started by syncscope test and run, and is of no use by itself")
 	}
-	w := &watcher{binary: args[0], args: args[1:], pkg: packageOf(args[0]), quit: make(chan os.Signal, 1), claimed: map[string]bool{}}
+	w := &watcher{binary: args[0], args: args[1:], pkg: packageOf(args[0]), claimed: map[string]bool{}}
 	if err := readJSON(filepath.Join(dir, jobFile), &w.job); err != nil {
 		return 0, err
 	}
@@ -63,21 +72,22 @@ func Watch(args []string) (int, error) {
 		return 0, err
 	}
 	defer os.RemoveAll(w.scratch)
+	defer w.job.endProgress()
 	defer gcpace.Set()()
 	if err := w.watch(); err != nil {
 		w.outcome.Unable, w.outcome.Errors = true, []string{fmt.Sprintf("%s: %v", w.pkg, err)}
 	}
-	if w.job.Confirm || w.job.Explore > 0 {
-		w.job.progress("")
-	}
+	fails := w.outcome.Failed || w.outcome.Unable
 	if w.job.Testing {
-		w.show()
+		v := w.verdict()
+		w.output.conclude(v)
+		fails = fails || v.fails()
 	}
 	if err := w.save(w.outcome); err != nil {
 		return 0, err
 	}
 	// For go run the first process has the last word.
-	if w.job.Testing && (w.outcome.Failed || w.outcome.Unable || len(w.outcome.Shown) > 0) {
+	if w.job.Testing && fails {
 		return 1, nil
 	}
 	return 0, nil
@@ -109,15 +119,40 @@ func (w *watcher) prepare() (err error) {
 	if timeout, _ := time.ParseDuration(testFlag(w.args, "timeout")); timeout > 0 && w.job.Testing {
 		w.deadline = time.Now().Add(timeout + 30*time.Second) // go test allows a minute more
 	}
-	signal.Notify(w.quit, syscall.SIGQUIT)
-	interrupts := make(chan os.Signal, 1)
-	signal.Notify(interrupts, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
-	go func() {
-		<-interrupts
-		w.job.interrupt()
+	if w.scratch, err = os.MkdirTemp(w.job.Dir, scratchFolder); err != nil {
+		return err
+	}
+	w.outcome.LastPackage, w.output = w.pkg, w.newOutput()
+	w.signals, w.abort = make(chan os.Signal, 2), make(chan struct{})
+	direct := make(chan os.Signal, 2)
+	signal.Notify(direct, append(slices.Clone(stopSignals), syscall.SIGQUIT)...)
+	go w.relaySignals(direct)
+	return nil
+}
+
+// runFirst makes the run that the user sees.
+func (w *watcher) runFirst(l launch) (*run, error) {
+	defer func() {
+		w.firstEnded.Store(new(time.Now()))
+		w.job.progress("%s: analysing", w.pkg)
 	}()
-	w.scratch, err = os.MkdirTemp(w.job.Dir, scratchFolder)
-	return err
+	if !w.job.Testing {
+		w.leaveTerminal()
+		w.stdout, w.stderr = os.Stdout, os.Stderr
+		return w.execute(l)
+	}
+	w.job.progress("%s: testing", w.pkg)
+	pipe, drain, err := capture(w.output)
+	if err != nil {
+		return nil, err
+	}
+	w.stdout, w.stderr = pipe, pipe
+	r, err := w.execute(l)
+	drain()
+	if text, ok := w.output.(*textOutput); ok && (err != nil || r.status != 0) {
+		text.releaseLogs()
+	}
+	return r, err
 }
 
 func (w *watcher) watch() error {
@@ -125,17 +160,18 @@ func (w *watcher) watch() error {
 	if w.job.Replay != "" {
 		plan, _ = schedule.Parse(w.job.Replay) // the first process has checked it
 	}
-	r, err := w.execute(launch{args: w.args, plan: plan})
+	r, err := w.runFirst(launch{args: w.args, plan: plan})
 	if err != nil {
 		return err
 	}
-	w.outcome.Watched, w.outcome.Failed = 1, r.status != 0
+	w.outcome.Report.Summary.Packages, w.outcome.Failed = 1, r.status != 0
 	if r.trace == "" {
-		return errors.New("the process left no trace")
+		return w.noTrace()
 	}
 	if w.first, err = w.analyze(r, r.trace); err != nil {
 		return err
 	}
+	w.outcome.Report.Summary.Count(w.first.Result)
 	w.noteEnd()
 	findings, err := w.withTrace(w.first, w.first.Findings, w.job.Out != "" || w.job.KeepAll)
 	if err == nil {
@@ -151,6 +187,15 @@ func (w *watcher) watch() error {
 	err = errors.Join(err, w.analyzeChildren(), w.storeFindings())
 	w.job.Policy.Apply(&w.outcome.Report)
 	return err
+}
+
+// noTrace explains a process that recorded nothing.
+func (w *watcher) noTrace() error {
+	if len(w.job.Exec) == 0 {
+		return errors.New("the process left no trace")
+	}
+	return fmt.Errorf("the process left no trace: the -exec command %s must pass the SYNCSCOPE_* environment variables "+
+		"on to the binary (as sudo -E does), and let it write to %s", sanitize.Word(w.job.Exec[0]), filepath.Dir(w.job.Dir))
 }
 
 // rerun returns the findings as the re-runs that the user asked for leave them.
@@ -182,7 +227,7 @@ func (w *watcher) analyze(r *run, path string) (*analysis, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	return &analysis{run: r, Result: result}, nil
+	return &analysis{run: r, Result: result, partial: len(t.Info.Notices) > 0}, nil
 }
 
 // analyzeChildren adds the findings of the processes that the binary started.
@@ -207,7 +252,7 @@ func (w *watcher) analyzeChildren() error {
 		if err != nil {
 			return err
 		}
-		w.outcome.Report.Add(report.Report{Findings: findings})
+		w.outcome.Report.Add(report.Report{Findings: findings, Summary: report.Summary{Goroutines: a.Goroutines, Events: a.Events}})
 	}
 	return nil
 }
@@ -218,6 +263,8 @@ func (w *watcher) notice(format string, args ...any) {
 
 // noteEnd says how the first run ended, where the go command would have.
 func (w *watcher) noteEnd() {
+	stoppedEarly := w.job.Testing && w.first.status != 0 && (w.first.status != 1 || !w.output.finished())
+	w.outcome.Report.Incomplete = stoppedEarly || w.first.partial
 	switch {
 	case w.first.hang != nil && w.job.Testing:
 		w.notice("the test binary hung and was ended, so later tests did not run")
@@ -225,62 +272,11 @@ func (w *watcher) noteEnd() {
 		w.notice("the program hung and was ended")
 	case w.lastWords != "":
 		w.notice("%s", w.lastWords)
+	case stoppedEarly && !w.first.cut:
+		w.notice("the test binary ended early, so later tests did not run")
 	case w.first.status != 0 && !w.job.Testing && !w.first.cut:
 		w.notice("exit status %d", w.first.status)
 	}
-}
-
-// show prints the findings that fail the package as part of its output, where
-// go test and its consumers look for the reason.
-func (w *watcher) show() {
-	var failing report.Report
-	for _, f := range w.outcome.Report.Findings {
-		if w.job.Policy.Failing(f) {
-			failing.Findings = append(failing.Findings, f)
-			w.outcome.Shown = append(w.outcome.Shown, f.ID)
-		}
-	}
-	var hung []string
-	if w.first != nil && w.first.hang != nil {
-		hung = w.first.hang.Tests
-		for _, f := range failing.Findings {
-			if len(w.first.hang.Tests) == 0 && f.Test != "" && f.Evidence == detect.Observed && !slices.Contains(hung, f.Test) {
-				hung = append(hung, f.Test)
-			}
-		}
-	}
-	// test2json takes only lines with this mark for the test binary's own.
-	mark := ""
-	if testFlag(w.args, "v") == "test2json" {
-		mark = "\x16"
-	}
-	if len(failing.Findings) > 0 {
-		if mark != "" && len(hung) > 0 {
-			fmt.Printf("%s=== NAME  %s\n", mark, sanitize.Line(hung[0]))
-		}
-		fmt.Println()
-		_ = failing.WriteText(os.Stdout, w.job.Style)
-	}
-	for _, test := range withParents(hung) {
-		fmt.Printf("%s--- FAIL: %s (%.2fs)\n", mark, sanitize.Line(test), w.first.took.Seconds())
-	}
-	if len(hung) > 0 {
-		fmt.Println(mark + "FAIL")
-	}
-}
-
-// withParents returns the tests and those that they are subtests of, inner ones first.
-func withParents(tests []string) []string {
-	var all []string
-	for _, test := range tests {
-		for end := len(test); end > 0; end = strings.LastIndexByte(test[:end], '/') {
-			all = append(all, test[:end])
-		}
-	}
-	slices.Sort(all)
-	all = slices.Compact(all)
-	slices.Reverse(all)
-	return all
 }
 
 // testFlag returns the value of a flag as go test passes it to a test binary.

@@ -20,6 +20,8 @@ const (
 	rootPrefix    = "goroot-"
 	partialPrefix = "partial-"
 	runPrefix     = "run-"
+	// LastRunPrefix begins the name of a file that lists a module's latest traces.
+	LastRunPrefix = "last-"
 
 	usedMark     = ".syncscope-used"
 	finishedMark = ".syncscope-finished"
@@ -30,6 +32,7 @@ const (
 var lifetimes = map[string]time.Duration{
 	rootPrefix:    14 * 24 * time.Hour,
 	partialPrefix: 24 * time.Hour,
+	LastRunPrefix: 14 * 24 * time.Hour,
 	runPrefix:     3 * 24 * time.Hour,
 }
 

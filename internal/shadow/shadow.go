@@ -19,19 +19,21 @@ import (
 	"strings"
 )
 
-const supported = "syncscope instruments Go 1.26 and 1.27; with another version, import " +
-	"github.com/syncscope/syncscope/synch for sync and call synchtest.Check in tests"
+const supported = "syncscope instruments Go 1.26 and 1.27; to get one for this command alone, " +
+	"set GOTOOLCHAIN=go1.26.0 or a later release"
 
 // A Toolchain is the Go that the go command would use in the current folder.
 type Toolchain struct {
 	GOROOT    string
 	GOVERSION string
+	// GOFLAGS is from the environment, or else from go env -w.
+	GOFLAGS string
 }
 
 // Find asks the go command for its toolchain, which GOTOOLCHAIN and go.mod may choose.
 func Find(ctx context.Context) (Toolchain, error) {
 	var t Toolchain
-	out, err := exec.CommandContext(ctx, "go", "env", "-json", "GOROOT", "GOVERSION").Output()
+	out, err := exec.CommandContext(ctx, "go", "env", "-json", "GOROOT", "GOVERSION", "GOFLAGS").Output()
 	if errors.Is(err, exec.ErrNotFound) {
 		return t, errors.New("the go command is not on PATH; install Go 1.26 or 1.27")
 	}
