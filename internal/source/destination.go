@@ -89,7 +89,7 @@ func (q *query) passed(fn *load.Func, call *ast.CallExpr, position int, at *trac
 	case position > 0 && function.IsBuiltin() && fn.Op(call) == idioms.Grow:
 		return q.nameOf(fn, call.Args[0], at).suffixed("[i]")
 	}
-	if callee := q.readable(fn, call); callee != nil {
+	if callee := q.Callee(fn, call); callee != nil {
 		if _, params := callee.Params(); position < len(params) && params[position] != nil {
 			return q.nameOfLocal(callee, params[position], name{params[position].Name(), transient}, nil)
 		}

@@ -88,6 +88,12 @@ func (fs *Files) Func(frame trace.Frame) *load.Func {
 	return nil
 }
 
+// Syntax returns the Node of [Files.Func], without the cost of checking its types.
+func (fs *Files) Syntax(frame trace.Frame) ast.Node {
+	_, syntax := fs.function(frame)
+	return syntax
+}
+
 func (fs *Files) function(frame trace.Frame) (*load.File, ast.Node) {
 	if f := fs.open(frame); f != nil {
 		if syntax := f.FuncSyntax(frame.Function, frame.Line); syntax != nil {
@@ -98,7 +104,14 @@ func (fs *Files) function(frame trace.Frame) (*load.File, ast.Node) {
 }
 
 // Callee is [load.Func.Callee], but returns nil if the callee's file has changed.
+// Nor does it lead from the user's code into the standard library or into a
+// synchronizer: package idioms has what matters of those.
 func (fs *Files) Callee(fn *load.Func, call *ast.CallExpr) *load.Func {
+	if called, ok := fn.Called(call).(*types.Func); ok && called.Pkg() != nil {
+		if idioms.IsSync(called.Pkg().Path()) || fn.File.IsStd(called) && !fn.File.Std {
+			return nil
+		}
+	}
 	if callee := fn.Callee(call); callee != nil && fs.isCurrent(callee.File) {
 		return callee
 	}

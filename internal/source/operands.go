@@ -124,7 +124,7 @@ func (q *query) channels(fn *load.Func, operation ast.Node, at *trace.Stack, cap
 	case *ast.CallExpr:
 		if op := fn.Op(n); op == idioms.Close && len(n.Args) == 1 {
 			return []name{q.nameOf(fn, n.Args[0], at)}
-		} else if op == idioms.Make && isChannel(fn.TypeOf(n)) && mayHaveCapacity(fn, n, capacity) {
+		} else if op == idioms.Make && load.IsChannel(fn.TypeOf(n)) && mayHaveCapacity(fn, n, capacity) {
 			return []name{q.destination(fn, n, 0, at)}
 		}
 	case *ast.SelectStmt:
@@ -136,19 +136,11 @@ func (q *query) channels(fn *load.Func, operation ast.Node, at *trace.Stack, cap
 	case *ast.UnaryExpr:
 		return []name{q.nameOf(fn, n.X, at)}
 	case *ast.RangeStmt:
-		if t := fn.TypeOf(n.X); t == nil || isChannel(t) {
+		if t := fn.TypeOf(n.X); t == nil || load.IsChannel(t) {
 			return []name{q.nameOf(fn, n.X, at)}
 		}
 	}
 	return names
-}
-
-func isChannel(t types.Type) bool {
-	if t == nil {
-		return false
-	}
-	_, ok := t.Underlying().(*types.Chan)
-	return ok
 }
 
 func mayHaveCapacity(fn *load.Func, made *ast.CallExpr, capacity int64) bool {
@@ -172,7 +164,7 @@ func (fs *Files) requested(site, made *trace.Stack) name {
 	var names []name
 	for _, n := range CallsOf(fn.File, fn.Node, site.Line, made.Function) {
 		call, ok := n.(*ast.CallExpr)
-		if !ok || !isChannel(fn.TypeOf(call)) && !idioms.IsTimer(fn.TypeOf(call)) {
+		if !ok || !load.IsChannel(fn.TypeOf(call)) && !idioms.IsTimer(fn.TypeOf(call)) {
 			continue
 		}
 		stored := fs.query().destination(fn, call, 0, site)

@@ -174,7 +174,7 @@ func (q *query) nameOfResult(fn *load.Func, call *ast.CallExpr, at *trace.Stack)
 	case function.IsBuiltin(), load.CalledName(call) == nil:
 		return name{}
 	}
-	if callee := q.readable(fn, call); callee != nil {
+	if callee := q.Callee(fn, call); callee != nil {
 		var results []name
 		for n := range load.Walk(callee.Body) {
 			if ret, ok := n.(*ast.ReturnStmt); ok && len(ret.Results) > 0 {
@@ -187,17 +187,6 @@ func (q *query) nameOfResult(fn *load.Func, call *ast.CallExpr, at *trace.Stack)
 		}
 	}
 	return name{callText(call), transient}
-}
-
-// readable returns the callee, unless the user's code is calling a library
-// whose insides would mean nothing to them.
-func (q *query) readable(fn *load.Func, call *ast.CallExpr) *load.Func {
-	if called, ok := fn.Called(call).(*types.Func); ok && called.Pkg() != nil {
-		if idioms.IsSync(called.Pkg().Path()) || fn.File.IsStd(called) && !fn.File.Std {
-			return nil
-		}
-	}
-	return q.Callee(fn, call)
 }
 
 func (q *query) nameOfVar(fn *load.Func, v *types.Var, at *trace.Stack) name {

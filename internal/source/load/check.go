@@ -15,16 +15,14 @@ type batch struct {
 	files []*ast.File
 	parts map[*File]*ast.File
 	seen  map[string]bool
-	// imports has the packages that the batch uses by path, and needs the names
-	// that it uses of each.
-	imports map[string]*pkg
-	needs   map[*pkg][]string
-	info    *types.Info
+	// needs has the names that the batch uses of each imported package.
+	needs map[*pkg][]string
+	info  *types.Info
 }
 
 func (p *pkg) newBatch() *batch {
 	return &batch{
-		pkg: p, parts: map[*File]*ast.File{}, seen: map[string]bool{}, imports: map[string]*pkg{}, needs: map[*pkg][]string{},
+		pkg: p, parts: map[*File]*ast.File{}, seen: map[string]bool{}, needs: map[*pkg][]string{},
 		info: &types.Info{
 			Types: map[ast.Expr]types.TypeAndValue{}, Defs: map[*ast.Ident]types.Object{}, Uses: map[*ast.Ident]types.Object{},
 			Selections: map[*ast.SelectorExpr]*types.Selection{}, Implicits: map[ast.Node]types.Object{},
@@ -131,7 +129,7 @@ func (b *batch) use(f *File, spec *ast.ImportSpec, name string) {
 		group.Specs = append(group.Specs, spec)
 	}
 	if p := f.imported(pathOf(spec)); p != nil {
-		b.imports[pathOf(spec)], b.needs[p] = p, append(b.needs[p], name)
+		b.needs[p] = append(b.needs[p], name)
 	}
 }
 
@@ -149,16 +147,16 @@ func (b *batch) check() {
 	// Source that is being edited can make the checker panic. What it has
 	// recorded by then is as good as what it records after any other error.
 	defer func() { _ = recover() }()
-	config := &types.Config{Importer: b, FakeImportC: true, Error: func(error) {}}
-	_ = types.NewChecker(config, b.pkg.loader.positions, b.pkg.types, b.info).Files(b.files)
+	b.pkg.checker.Info = b.info
+	_ = b.pkg.checker.Files(b.files)
 }
 
 // Import implements [types.Importer].
-func (b *batch) Import(path string) (*types.Package, error) {
+func (d *folder) Import(path string) (*types.Package, error) {
 	if path == "unsafe" {
 		return types.Unsafe, nil
 	}
-	if p := b.imports[path]; p != nil {
+	if p := d.dependencies[path]; p != nil {
 		return p.types, nil
 	}
 	return nil, errors.ErrUnsupported

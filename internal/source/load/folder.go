@@ -41,7 +41,8 @@ type folder struct {
 // A pkg is a package, of which only some declarations have been checked.
 type pkg struct {
 	*folder
-	types *types.Package
+	types   *types.Package
+	checker *types.Checker
 	// named has the declarations of each name in the files that have joined,
 	// and methods those of the methods of each type.
 	named, methods map[string][]*decl
@@ -170,6 +171,8 @@ func (d *folder) pkg(name string) *pkg {
 	if p == nil {
 		p = &pkg{folder: d, types: types.NewPackage(d.loader.importPath(d.dir), name), named: map[string][]*decl{}, methods: map[string][]*decl{}}
 		p.types.MarkComplete()
+		config := &types.Config{Importer: d, FakeImportC: true, DisableUnusedImportCheck: true, Error: func(error) {}}
+		p.checker = types.NewChecker(config, d.loader.positions, p.types, nil)
 		d.packages[name] = p
 	}
 	return p

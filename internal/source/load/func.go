@@ -33,9 +33,10 @@ type Func struct {
 
 // An index holds what one walk over a declaration finds.
 type index struct {
-	parents     map[ast.Node]ast.Node
-	funcs       map[ast.Node]*Func
-	assignments map[*types.Var][]Assignment
+	parents             map[ast.Node]ast.Node
+	funcs               map[ast.Node]*Func
+	assignments         map[*types.Var][]Assignment
+	captured, addressed map[*types.Var]bool
 }
 
 // Func returns the function whose syntax is n, an *ast.FuncDecl or *ast.FuncLit
@@ -58,7 +59,10 @@ func (d *decl) function() *Func {
 		return d.fn
 	}
 	info := d.check()
-	x := &index{parents: map[ast.Node]ast.Node{}, funcs: map[ast.Node]*Func{}, assignments: map[*types.Var][]Assignment{}}
+	x := &index{
+		parents: map[ast.Node]ast.Node{}, funcs: map[ast.Node]*Func{},
+		assignments: map[*types.Var][]Assignment{}, captured: map[*types.Var]bool{}, addressed: map[*types.Var]bool{},
+	}
 	declare := func(n ast.Node, signature *ast.FuncType, body *ast.BlockStmt) {
 		fn := &Func{File: d.file, Node: n, Type: signature, Body: body, Outer: x.around(x.parents[n]), Info: info, index: x}
 		fn.graph = sync.OnceValue(fn.newCFG)
@@ -76,6 +80,12 @@ func (d *decl) function() *Func {
 			declare(n, n.Type, n.Body)
 		case ast.Stmt, *ast.ValueSpec:
 			x.around(n).noteAssignments(n)
+		case *ast.Ident:
+			if v, ok := info.Uses[n].(*types.Var); ok {
+				address, _ := x.parents[n].(*ast.UnaryExpr)
+				x.addressed[v] = x.addressed[v] || address != nil && address.Op == token.AND
+				x.captured[v] = x.captured[v] || ContainsPos(d.syntax, v.Pos()) && !ContainsPos(x.around(n).Node, v.Pos())
+			}
 		}
 		return true
 	})
@@ -87,6 +97,9 @@ func (d *decl) function() *Func {
 func Contains(outer, inner ast.Node) bool {
 	return outer.Pos() <= inner.Pos() && inner.End() <= outer.End()
 }
+
+// ContainsPos reports whether pos lies in n.
+func ContainsPos(n ast.Node, pos token.Pos) bool { return n.Pos() <= pos && pos < n.End() }
 
 // Parent returns the node around n, which is in the same declaration as fn.
 func (fn *Func) Parent(n ast.Node) ast.Node { return fn.parents[n] }

@@ -11,8 +11,8 @@
 //     mention in turn, parsing only the files that step 1 points to. A type
 //     brings its methods. Of a function, only the signature counts.
 //  3. Do the same in each imported package that those declarations mention.
-//  4. Add the new declarations to their [types.Package] with a checker of their
-//     own, and check the function's body with them.
+//  4. Give the new declarations, and then the function's body, to their
+//     package's [types.Checker], which accepts files in any number of batches.
 //
 // A process reads and checks everything once, and shares the result. All that
 // this package returns is immutable and safe for concurrent use.

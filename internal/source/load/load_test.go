@@ -68,6 +68,13 @@ func TestResolvesRealCode(t *testing.T) {
 	group.Wait()
 }
 
+func TestLaterBatchBuildsOnEarlierTypes(t *testing.T) {
+	dir := writeTree(t, "a.go", "package p\ntype A struct{ n int }\ntype B A\nfunc f(a A) {}\nfunc g(b B) { b.n++ }")
+	if names := unresolved(fresh().File(filepath.Join(dir, "a.go"))); names != nil {
+		t.Errorf("%q are unresolved", names)
+	}
+}
+
 func TestFindsDependencies(t *testing.T) {
 	const (
 		user = "package app\nimport \"example.com/go-lib/v2\"\nfunc f(q *lib.Queue) { q.Mu.Lock() }\n"

@@ -60,6 +60,12 @@ func (fn *Func) Var(e ast.Expr) *types.Var {
 // Assignments returns the assignments to v in fn's declaration, in the order of the source.
 func (fn *Func) Assignments(v *types.Var) []Assignment { return fn.assignments[v] }
 
+// IsCaptured reports whether a function literal uses v, a local variable of a function around it.
+func (fn *Func) IsCaptured(v *types.Var) bool { return fn.captured[v] }
+
+// IsAddressed reports whether fn's declaration has the expression &v.
+func (fn *Func) IsAddressed(v *types.Var) bool { return fn.addressed[v] }
+
 // Value returns the one value that the local variable v is ever given, or nil.
 func (fn *Func) Value(v *types.Var) ast.Expr {
 	all := fn.assignments[v]
@@ -173,6 +179,15 @@ func fieldsAt(t types.Type, indexes []int) (fields []*types.Var) {
 		fields, t = append(fields, s.Field(i).Origin()), s.Field(i).Type()
 	}
 	return fields
+}
+
+// IsChannel reports whether t, which may be nil, is a channel type.
+func IsChannel(t types.Type) bool {
+	if t == nil {
+		return false
+	}
+	_, ok := t.Underlying().(*types.Chan)
+	return ok
 }
 
 // Deref returns what t points to, or t if it is no pointer.
