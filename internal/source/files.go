@@ -198,12 +198,14 @@ func (c call) fits(f *load.File) bool {
 	if syntax == nil {
 		return f.HasLineDirectives()
 	}
-	// A goroutine can be stopped on any line, and the compiler calls the runtime on many.
-	calleePath, _ := idioms.Split(c.callee)
-	if c.callee == "" || strings.Contains(calleePath, "runtime") && idioms.ChannelOp(c.callee) == idioms.Unknown {
-		return true
+	callee := c.callee
+	switch path, parts := idioms.Split(callee); {
+	case callee == "", strings.Contains(path, "runtime") && idioms.ChannelOp(callee) == idioms.Unknown:
+		return true // a goroutine can be stopped on any line, and the compiler calls the runtime on many
+	case callee == c.Function, load.IsLiteralName(parts[len(parts)-1]):
+		callee = "" // the wrapper of a deferred call, or a literal: any call can have led there
 	}
-	return len(CallsOf(f, syntax, c.Line, c.callee)) > 0 || f.HasLineDirectives()
+	return len(CallsOf(f, syntax, c.Line, callee)) > 0 || f.HasLineDirectives()
 }
 
 // CallsOf returns the operations on a line of a function that can have called

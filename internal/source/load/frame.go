@@ -17,7 +17,7 @@ func (f *File) FuncSyntax(function string, line int) ast.Node {
 	_, parts := idioms.Split(function)
 	// The compiler names a literal after the functions around it: F.func1.2.
 	depth := 0
-	for depth < len(parts)-1 && isLiteralName(parts[len(parts)-1-depth]) {
+	for depth < len(parts)-1 && IsLiteralName(parts[len(parts)-1-depth]) {
 		depth++
 	}
 	here := f.span(line)
@@ -55,7 +55,8 @@ func (f *File) FuncSyntax(function string, line int) ast.Node {
 	return nested[last]
 }
 
-func isLiteralName(part string) bool {
+// IsLiteralName reports whether a part of a function's name in a stack stands for a literal.
+func IsLiteralName(part string) bool {
 	digits := strings.TrimPrefix(part, "func")
 	return digits != "" && strings.Trim(digits, "0123456789") == ""
 }
