@@ -48,41 +48,69 @@ func (o *Once) Do(f func()) {
 	}
 }
 
-// The helpers below leave results and panics to sync's own, and put a Once in
-// front of them only to be recorded.
+// A firstCall runs a function once, and gives every caller its panic. Wrapping
+// sync's helpers in a Once would double their allocations.
+type firstCall struct {
+	once     Once
+	returned bool
+	failure  any
+}
+
+func (c *firstCall) do(f func()) {
+	c.once.Do(func() {
+		defer func() {
+			if !c.returned {
+				// Panicking here keeps f's frames in the first caller's traceback.
+				c.failure = recover()
+				panic(c.failure)
+			}
+		}()
+		f()
+		c.returned = true
+	})
+	if !c.returned {
+		panic(c.failure)
+	}
+}
 
 // OnceFunc is [sync.OnceFunc], on a recorded Once.
 func OnceFunc(f func()) func() {
-	var gate Once
-	call := sync.OnceFunc(f)
-	return func() {
-		if recorder.On() {
-			gate.Do(call)
-		}
-		call()
-	}
+	state := &struct {
+		firstCall
+		f func()
+	}{f: f}
+	return func() { state.do(func() { take(&state.f)() }) }
 }
 
 // OnceValue is [sync.OnceValue], on a recorded Once.
 func OnceValue[T any](f func() T) func() T {
-	var gate Once
-	call := sync.OnceValue(f)
+	state := &struct {
+		firstCall
+		f     func() T
+		value T
+	}{f: f}
 	return func() T {
-		if recorder.On() {
-			gate.Do(func() { call() })
-		}
-		return call()
+		state.do(func() { state.value = take(&state.f)() })
+		return state.value
 	}
 }
 
 // OnceValues is [sync.OnceValues], on a recorded Once.
 func OnceValues[T1, T2 any](f func() (T1, T2)) func() (T1, T2) {
-	var gate Once
-	call := sync.OnceValues(f)
+	state := &struct {
+		firstCall
+		f      func() (T1, T2)
+		first  T1
+		second T2
+	}{f: f}
 	return func() (T1, T2) {
-		if recorder.On() {
-			gate.Do(func() { call() })
-		}
-		return call()
+		state.do(func() { state.first, state.second = take(&state.f)() })
+		return state.first, state.second
 	}
+}
+
+// take clears a function's variable, so that what it refers to can be collected.
+func take[F any](variable *F) (f F) {
+	f, *variable = *variable, f
+	return f
 }
