@@ -205,8 +205,11 @@ func TestDoesNotTraceItself(t *testing.T) {
 		t.Fatal(err)
 	}
 	_ = snapshot.Each(func(e *trace.Event) bool {
+		if e.Op == trace.OpStatus {
+			return true // a census finds the test wherever it is
+		}
 		for f := range e.Stack.Frames() {
-			if name := f.ShortFunction(); strings.HasPrefix(name, "otelsync.") || strings.HasPrefix(name, "monitor.") {
+			if name := f.ShortFunction(); strings.HasPrefix(name, "otelsync.") || strings.HasPrefix(name, "live.") {
 				t.Fatalf("%v was recorded in %s", e, name)
 			}
 		}

@@ -23,7 +23,7 @@ func syncscopeState(gp *g, stopped bool) int64 {
 		return 0
 	case status == _Gleaked, gp.bubble != nil && gp.bubble == syncscopeDeadBubble && gp.waitreason != waitReasonSleep:
 		return syncscopeStateForever
-	case status == _Gsyscall:
+	case status == _Gsyscall, gp.syncscope.Muted != 0: // a muted goroutine waits for hidden ones
 		return syncscopeStateExternal
 	}
 	switch why := gp.waitreason; {
