@@ -8,13 +8,11 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"os/signal"
 	"path/filepath"
 	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
-	sdktrace "go.opentelemetry.io/otel/sdk/trace"
 
 	"github.com/syncscope/syncscope/detect"
 	"github.com/syncscope/syncscope/export/otelsync"
@@ -133,43 +131,6 @@ func (j *exportJob) write(ctx context.Context, w io.Writer) error {
 		return j.eachWithFindings(out.Add)
 	}
 	return j.each(func(_ string, t *trace.Trace) error { return t.WriteJSONL(w) })
-}
-
-func (j *exportJob) send(ctx context.Context) error {
-	target, err := otlp.Resolve(j.protocol, j.endpoint)
-	if err != nil {
-		return err
-	}
-	// An interrupted export still says how much arrived.
-	ctx, stop := signal.NotifyContext(ctx, os.Interrupt)
-	defer stop()
-	exporter, err := target.Dial(ctx)
-	if err != nil {
-		return fmt.Errorf("cannot send to %v: %w", target, err)
-	}
-	return j.exportSpans(ctx, exporter, "sent", " to "+target.String())
-}
-
-func (j *exportJob) exportSpans(ctx context.Context, exporter sdktrace.SpanExporter, did, where string) error {
-	var total otelsync.Counts
-	err := j.eachWithFindings(func(t *trace.Trace, findings []detect.Finding) error {
-		counts, err := otelsync.Export(ctx, exporter, t, otelsync.ExportOptions{MinDuration: cmp.Or(j.minDuration, -1), Findings: findings})
-		total.Sent, total.Short = total.Sent+counts.Sent, total.Short+counts.Short
-		if err != nil && where != "" {
-			// The endpoint's own words may be in it.
-			return fmt.Errorf("the export%s failed after %d spans: %s", where, total.Sent, sanitize.Line(err.Error()))
-		}
-		return err
-	})
-	if err := cmp.Or(err, exporter.Shutdown(ctx)); err != nil {
-		return err
-	}
-	fmt.Fprintf(os.Stderr, "syncscope: %s %d spans%s", did, total.Sent, where)
-	if total.Short > 0 {
-		fmt.Fprintf(os.Stderr, "; left out %d waits and holds under %v (see --min-duration)", total.Short, j.minDuration)
-	}
-	fmt.Fprintln(os.Stderr)
-	return nil
 }
 
 func (j *exportJob) each(visit func(file string, t *trace.Trace) error) error {

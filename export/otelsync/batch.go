@@ -1,10 +1,14 @@
 package otelsync
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 	"os"
+	"regexp"
 	"strconv"
 
+	"go.opentelemetry.io/otel"
 	"go.opentelemetry.io/otel/attribute"
 	sdktrace "go.opentelemetry.io/otel/sdk/trace"
 )
@@ -22,6 +26,9 @@ type batcher struct {
 	batch    []sdktrace.ReadOnlySpan
 	bytes    int
 	sent     int64
+	// rejected counts the spans that the endpoint refused, and refusal is the first reason.
+	rejected int64
+	refusal  string
 	err      error // the first, after which nothing is sent
 }
 
@@ -59,12 +66,34 @@ func (b *batcher) ForceFlush(ctx context.Context) error {
 		b.err = ctx.Err()
 	}
 	if b.err == nil && len(b.batch) > 0 {
-		if b.err = b.exporter.ExportSpans(ctx, b.batch); b.err == nil {
-			b.sent += int64(len(b.batch))
-		}
+		b.err = b.send(ctx)
 	}
 	b.batch, b.bytes = nil, 0
 	return b.err
+}
+
+// partialSuccess matches the error into which the SDK turns that answer of an
+// endpoint. The error's type is internal to the SDK.
+var partialSuccess = regexp.MustCompile(`(?s)^(?:traces export: )?OTLP partial success: (.*) \((-?\d+) spans rejected\)$`)
+
+// send exports the batch. A partial success is no reason to stop: the endpoint
+// has taken the other spans, and if it rejects none its message is only a warning.
+func (b *batcher) send(ctx context.Context) error {
+	size, rejected := int64(len(b.batch)), int64(0)
+	if err := b.exporter.ExportSpans(ctx, b.batch); err != nil {
+		match := partialSuccess.FindStringSubmatch(err.Error())
+		if match == nil {
+			return err
+		}
+		rejected, _ = strconv.ParseInt(match[2], 10, 64)
+		if rejected = min(max(rejected, 0), size); rejected > 0 {
+			b.refusal = cmp.Or(b.refusal, match[1])
+		} else {
+			otel.Handle(fmt.Errorf("the endpoint says: %s", match[1]))
+		}
+	}
+	b.sent, b.rejected = b.sent+size-rejected, b.rejected+rejected
+	return nil
 }
 
 func (b *batcher) Shutdown(ctx context.Context) error { return b.ForceFlush(ctx) }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"time"
 
@@ -35,18 +36,26 @@ type Counts struct {
 	Sent int64
 	// Short is the number of waits and holds left out for their duration.
 	Short int64
+	// Rejected is the number of spans that an OTLP endpoint refused.
+	Rejected int64
 }
+
+// ErrRejected is wrapped by the error of an [Export] that sent every span, but
+// had some refused.
+var ErrRejected = errors.New("the endpoint rejected spans")
 
 // Export hands t to exporter as one OpenTelemetry trace, and leaves exporter open.
 // It waits for each batch and samples nothing, so every span is either accepted
 // or accounted for by an error. The same trace always gets the same IDs.
 //
 // OTEL_SERVICE_NAME and OTEL_RESOURCE_ATTRIBUTES override the resource, which
-// describes the recorded program.
+// describes the recorded program. Warnings go to [otel.Handle]: a malformed entry
+// of that variable, which is left out, and those of the endpoint.
 func Export(ctx context.Context, exporter sdktrace.SpanExporter, t *trace.Trace, options ExportOptions) (Counts, error) {
 	res, err := resource.New(ctx, resource.WithAttributes(programAttributes(&t.Info)...), resource.WithTelemetrySDK(), resource.WithFromEnv())
-	if err != nil {
-		return Counts{}, fmt.Errorf("OTEL_RESOURCE_ATTRIBUTES: %w", err)
+	// The provider reads the environment again, and warns of what is malformed.
+	if err != nil && !errors.Is(err, resource.ErrPartialResource) {
+		return Counts{}, fmt.Errorf("describing the program: %w", err)
 	}
 	out := newBatcher(ctx, exporter)
 	x := &export{ctx: ctx, start: t.Info.Start, stacks: map[*trace.Stack][]attribute.KeyValue{}}
@@ -73,7 +82,10 @@ func Export(ctx context.Context, exporter sdktrace.SpanExporter, t *trace.Trace,
 		x.root(&t.Info, summary)
 		err = out.ForceFlush(ctx)
 	}
-	return Counts{Sent: out.sent, Short: summary.Short}, err
+	if err == nil && out.rejected > 0 {
+		err = fmt.Errorf("%w: %s", ErrRejected, out.refusal)
+	}
+	return Counts{Sent: out.sent, Short: summary.Short, Rejected: out.rejected}, err
 }
 
 func programAttributes(info *trace.Info) []attribute.KeyValue {

@@ -18,13 +18,21 @@ const (
 	delay    = 2 * time.Second
 	interval = 200 * time.Millisecond
 
-	// Erase clears a line that another process may have drawn.
-	Erase = "\x1b[K"
+	eraseLine = "\x1b[K"
 )
 
 // Enabled reports whether standard error is a terminal that can redraw a line.
 // Anywhere else no progress is shown: tools take standard error for errors.
 func Enabled() bool { return term.IsTerminal(int(os.Stderr.Fd())) && os.Getenv("TERM") != "dumb" }
+
+// Cleared returns text after the code that erases a progress line, for a writer
+// to standard error that has no access to the Line.
+func Cleared(text string) string {
+	if Enabled() {
+		return eraseLine + text
+	}
+	return text
+}
 
 // A Line is one line of status on standard error, which is redrawn in place.
 type Line struct {
@@ -93,13 +101,13 @@ func (l *Line) draw(elapsed time.Duration) {
 	}
 	line := fmt.Sprintf("syncscope: %v %s", elapsed.Truncate(time.Second), sanitize.Line(l.text))
 	// The cursor goes back, so that output which bypasses Writer starts at the margin.
-	fmt.Fprint(l.terminal, Erase+sanitize.Clip(line, max(l.width()-1, 20))+"\r")
+	fmt.Fprint(l.terminal, eraseLine+sanitize.Clip(line, max(l.width()-1, 20))+"\r")
 	l.drawn = true
 }
 
 func (l *Line) erase() {
 	if l.drawn {
-		fmt.Fprint(l.terminal, Erase)
+		fmt.Fprint(l.terminal, eraseLine)
 	}
 	l.drawn = false
 }

@@ -24,14 +24,14 @@ func TestLineKeepsOutOfOtherOutput(t *testing.T) {
 			}
 			screen.Reset()
 		}
-		const drawn = Erase + `syncscope: 2s testing\n` + "\r"
+		const drawn = eraseLine + `syncscope: 2s testing\n` + "\r"
 		after(delay-interval, "")
 		after(interval, drawn)
 		fmt.Fprint(l.Writer(&screen), "Benchmark ")
-		after(interval, Erase+"Benchmark ")
+		after(interval, eraseLine+"Benchmark ")
 		fmt.Fprint(l.Writer(&screen), "12 ns/op\n")
 		after(interval, "12 ns/op\n"+drawn)
 		l.Stop()
-		after(time.Minute, Erase)
+		after(time.Minute, eraseLine)
 	})
 }

@@ -24,9 +24,8 @@ func (j *job) progress(format string, args ...any) {
 
 // leaveTerminal takes the progress line away before the user's program prints.
 func (w *watcher) leaveTerminal() {
-	if w.job.progress(""); w.job.Terminal {
-		fmt.Fprint(os.Stderr, progress.Erase)
-	}
+	w.job.progress("")
+	fmt.Fprint(os.Stderr, progress.Cleared(""))
 }
 
 func (j *job) endProgress() { _ = os.Remove(j.progressFile()) }

@@ -2,6 +2,7 @@ package collector
 
 import (
 	"fmt"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -182,5 +183,35 @@ func TestBusyThenRejecting(t *testing.T) {
 	out := export(t, 2, "http/protobuf", server.Listener.Addr().String(), []string{"OTEL_EXPORTER_OTLP_HEADERS=x-team=locks"}, saved(t, withDeadlock()))
 	if !strings.Contains(out, `too \x1b old`) || !strings.Contains(out, "3 spans rejected") {
 		t.Error(out)
+	}
+}
+
+func TestPartialSuccessIsCounted(t *testing.T) {
+	for rejectedEach, wantStatus := range map[int64]int{0: 0, 1: 2} {
+		var requests, spans atomic.Int64
+		server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			request, response := ptraceotlp.NewExportRequest(), ptraceotlp.NewExportResponse()
+			body, _ := io.ReadAll(r.Body)
+			if err := request.UnmarshalProto(body); err != nil {
+				t.Error(err)
+			}
+			requests.Add(1)
+			spans.Add(int64(request.Traces().SpanCount()))
+			response.PartialSuccess().SetRejectedSpans(rejectedEach)
+			response.PartialSuccess().SetErrorMessage("near the quota (7 spans rejected)")
+			body, _ = response.MarshalProto()
+			w.Header().Set("Content-Type", "application/x-protobuf")
+			_, _ = w.Write(body)
+		}))
+		defer server.Close()
+		env := []string{"OTEL_BSP_MAX_EXPORT_BATCH_SIZE=2"}
+		out := export(t, wantStatus, "http/protobuf", server.Listener.Addr().String(), env, saved(t, withDeadlock()), saved(t, withDeadlock()))
+		want := fmt.Sprintf("sent %d spans to", spans.Load())
+		if rejected := rejectedEach * requests.Load(); rejected > 0 {
+			want = fmt.Sprintf("sent %d spans (and %d spans rejected) to", spans.Load()-rejected, rejected)
+		}
+		if requests.Load() < 4 || !strings.Contains(out, want) || strings.Count(out, "near the quota") != 1 {
+			t.Errorf("after %d requests, want %q and the message once in:\n%s", requests.Load(), want, out)
+		}
 	}
 }
