@@ -2,11 +2,13 @@ package main
 
 import (
 	"fmt"
+	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/syncscope/syncscope/docs/findings"
+	"github.com/syncscope/syncscope/internal/report"
 )
 
 func explainCommand() *cobra.Command {
@@ -17,7 +19,7 @@ func explainCommand() *cobra.Command {
 		Long:      "Explain prints the manual's page for a kind of finding, or with no kind their list.\nThe kinds are " + kinds + ".",
 		Args:      cobra.MaximumNArgs(1),
 		ValidArgs: findings.Kinds(),
-		RunE: func(cmd *cobra.Command, args []string) error {
+		RunE: func(_ *cobra.Command, args []string) error {
 			page, ok := findings.Index(), true
 			if len(args) == 1 {
 				page, ok = findings.Page(strings.ToLower(args[0]))
@@ -25,8 +27,7 @@ func explainCommand() *cobra.Command {
 			if !ok {
 				return fmt.Errorf("%q is not a kind of finding; the kinds are %s", args[0], kinds)
 			}
-			_, err := fmt.Fprint(cmd.OutOrStdout(), page)
-			return err
+			return report.WriteManual(os.Stdout, page, new(reportFlags).style(os.Stdout))
 		},
 	}
 }
