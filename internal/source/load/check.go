@@ -44,6 +44,10 @@ func (d *decl) check() *types.Info {
 	// checked whether or not the signature is in the package already.
 	blank := *fn
 	blank.Name = &ast.Ident{NamePos: fn.Name.Pos(), Name: "_"}
+	b.require(d.file, &blank)
+	b.check()
+	// The two share their identifiers, so the body needs an Info of its own.
+	b = d.file.pkg.newBatch()
 	b.include(d.file, &blank)
 	b.check()
 	return b.info
@@ -81,17 +85,28 @@ func (b *batch) add(d *decl) {
 	b.include(d.file, d.syntax)
 }
 
-// include puts a declaration of f in the batch, with all that it mentions. A
-// local name that hides a top-level one only adds a declaration too many.
-func (b *batch) include(f *File, syntax ast.Decl) {
+// part returns the stand-in for f. Its first declaration is its imports.
+func (b *batch) part(f *File) *ast.File {
 	part := b.parts[f]
 	if part == nil {
-		f.readImports()
 		part = &ast.File{Package: f.Syntax.Package, Name: f.Syntax.Name, FileStart: f.Syntax.FileStart, FileEnd: f.Syntax.FileEnd}
 		part.Decls = []ast.Decl{&ast.GenDecl{Tok: token.IMPORT}}
 		b.parts[f], b.files = part, append(b.files, part)
 	}
+	return part
+}
+
+// include puts a declaration of f in the batch, with all that it mentions.
+func (b *batch) include(f *File, syntax ast.Decl) {
+	part := b.part(f)
 	part.Decls = append(part.Decls, syntax)
+	b.require(f, syntax)
+}
+
+// require puts in the batch what a declaration of f mentions. A local name that
+// hides a top-level one only adds a declaration too many.
+func (b *batch) require(f *File, syntax ast.Decl) {
+	f.readImports()
 	var visit func(ast.Node) bool
 	visit = func(n ast.Node) bool {
 		switch n := n.(type) {
@@ -125,7 +140,7 @@ func (b *batch) include(f *File, syntax ast.Decl) {
 
 // use notes that f mentions a name of an imported package.
 func (b *batch) use(f *File, spec *ast.ImportSpec, name string) {
-	if group := b.parts[f].Decls[0].(*ast.GenDecl); !slices.Contains(group.Specs, ast.Spec(spec)) {
+	if group := b.part(f).Decls[0].(*ast.GenDecl); !slices.Contains(group.Specs, ast.Spec(spec)) {
 		group.Specs = append(group.Specs, spec)
 	}
 	if p := f.imported(pathOf(spec)); p != nil {
@@ -141,7 +156,7 @@ func (b *batch) check() {
 		}
 		dependency.check()
 	}
-	if b.files == nil {
+	if !slices.ContainsFunc(b.files, func(part *ast.File) bool { return len(part.Decls) > 1 }) {
 		return
 	}
 	// Source that is being edited can make the checker panic. What it has

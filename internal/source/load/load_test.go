@@ -75,6 +75,14 @@ func TestLaterBatchBuildsOnEarlierTypes(t *testing.T) {
 	}
 }
 
+func TestParamsAreTheBodysOwn(t *testing.T) {
+	f := fresh().File(filepath.Join(writeTree(t, "a.go", "package p\ntype T struct{}\nfunc (t *T) f() *T { return t }"), "a.go"))
+	fn := f.Func(f.FuncSyntax("p.(*T).f", 3))
+	if receiver, _ := fn.Params(); receiver != fn.Var(fn.Body.List[0].(*ast.ReturnStmt).Results[0]) {
+		t.Error("the body uses another variable than the receiver")
+	}
+}
+
 func TestFindsDependencies(t *testing.T) {
 	const (
 		user = "package app\nimport \"example.com/go-lib/v2\"\nfunc f(q *lib.Queue) { q.Mu.Lock() }\n"
