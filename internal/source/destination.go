@@ -91,7 +91,7 @@ func (q *query) passed(fn *load.Func, call *ast.CallExpr, position int, at *trac
 	}
 	if callee := q.Callee(fn, call); callee != nil {
 		if _, params := callee.Params(); position < len(params) && params[position] != nil {
-			return q.nameOfLocal(callee, params[position], name{params[position].Name(), transient}, nil)
+			return q.nameOfLocal(callee, params[position], name{text: params[position].Name(), rank: transient}, nil)
 		}
 	}
 	return name{}

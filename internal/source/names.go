@@ -48,7 +48,7 @@ func (n *Namer) Name(o *trace.Object, uses ...*trace.Stack) string {
 	if o.Name != "" {
 		return o.Name
 	}
-	stacks := slices.DeleteFunc(append([]*trace.Stack{o.Stack}, uses...), func(s *trace.Stack) bool { return s == nil })
+	stacks := stacksOf(o, uses)
 	own := fmt.Sprintf("#%d", o.ID)
 	if text := cmp.Or(n.files.names[own], n.known[own]); text != "" {
 		return text
@@ -76,6 +76,20 @@ func (n *Namer) Name(o *trace.Object, uses ...*trace.Stack) string {
 		n.known[own] = best.text
 	}
 	return best.text
+}
+
+// Class returns what o has in common with the other objects of its field or
+// package-level variable, such as "example.com/bank.Ledger.mu". It is the same
+// in every trace. It is "" for an object in a local variable, and without the source.
+func (n *Namer) Class(o *trace.Object, uses ...*trace.Stack) string {
+	if best, _ := n.fromSource(o, stacksOf(o, uses)); best.pkg != "" {
+		return best.pkg + "." + best.text
+	}
+	return ""
+}
+
+func stacksOf(o *trace.Object, uses []*trace.Stack) []*trace.Stack {
+	return slices.DeleteFunc(append([]*trace.Stack{o.Stack}, uses...), func(s *trace.Stack) bool { return s == nil })
 }
 
 // fromSource also reports whether the name follows from o.Stack alone.

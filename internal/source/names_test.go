@@ -88,6 +88,15 @@ func TestNames(t *testing.T) {
 	}
 }
 
+func TestClass(t *testing.T) {
+	for text, want := range map[string]string{"other.mu.Lock": "example.com/bank.Ledger.mu", "registry.Lock": "example.com/bank.registry", "left.Lock": ""} {
+		o := &trace.Object{Kind: trace.KindMutex, Stack: stackOf(frameAt(t, "testdata/bank/locks.go", text))}
+		if got := NewNamer(new(trace.Info)).Class(o); got != want {
+			t.Errorf("%s: got %q, want %q", text, got, want)
+		}
+	}
+}
+
 func TestUsesTellApartChannelsOfOneLine(t *testing.T) {
 	file := writeGo(t, "func f() {\nping, pong := make(chan int), make(chan int)\npong <- 1\n<-ping\n}")
 	made := stackOf(frameAt(t, file, "make"))

@@ -53,7 +53,7 @@ func (fs *Files) operands(stack *trace.Stack, c class) []name {
 		}
 	}
 	if c.kind == trace.KindChan && idioms.RoleOf(at.Frame) == idioms.Context {
-		return []name{{"ctx.Done()", library}}
+		return []name{{text: "ctx.Done()", rank: library}}
 	}
 	fn := fs.Func(at.Frame)
 	if fn == nil {
@@ -169,7 +169,7 @@ func (fs *Files) requested(site, made *trace.Stack) name {
 		}
 		stored := fs.query().destination(fn, call, 0, site)
 		if stored.rank <= transient {
-			stored = name{callText(call), declared}
+			stored = name{text: callText(call), rank: declared}
 		}
 		if fn.Op(call) == idioms.NewTimer {
 			stored.text += ".C"

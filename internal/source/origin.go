@@ -16,6 +16,8 @@ import (
 type name struct {
 	text string
 	rank rank
+	// pkg is the import path, if the name is of a field or a package-level variable.
+	pkg string
 }
 
 // A rank says how well a name identifies an object to the user.
@@ -78,9 +80,9 @@ func (q *query) step() bool {
 // nameOfObject names a type or a package-level variable.
 func nameOfObject(fn *load.Func, o types.Object) name {
 	if fn.File.IsStd(o) {
-		return name{o.Pkg().Name() + "." + o.Name(), library}
+		return name{text: o.Pkg().Name() + "." + o.Name(), rank: library, pkg: o.Pkg().Path()}
 	}
-	return name{o.Name(), declared}
+	return name{text: o.Name(), rank: declared, pkg: o.Pkg().Path()}
 }
 
 // nameOf follows e back to the field or variable that it stands for.
@@ -94,7 +96,7 @@ func (q *query) nameOf(fn *load.Func, e ast.Expr, at *trace.Stack) name {
 			return q.nameOfVar(fn, v, at)
 		}
 		if fn.Uses[e] == nil {
-			return name{e.Name, transient}
+			return name{text: e.Name, rank: transient}
 		}
 	case *ast.SelectorExpr:
 		return q.nameOfSelector(fn, e, at)
@@ -104,7 +106,8 @@ func (q *query) nameOf(fn *load.Func, e ast.Expr, at *trace.Stack) name {
 		return q.nameOf(fn, e.X, at)
 	case *ast.TypeAssertExpr:
 		held := q.nameOf(fn, e.X, at)
-		return name{held.text, min(held.rank, library)}
+		held.rank = min(held.rank, library)
+		return held
 	case *ast.UnaryExpr:
 		if e.Op == token.AND {
 			return q.nameOf(fn, e.X, at)
@@ -124,7 +127,7 @@ func (q *query) nameOfSelector(fn *load.Func, e *ast.SelectorExpr, at *trace.Sta
 		if v := fn.Var(e.Sel); v != nil {
 			return nameOfObject(fn, v)
 		}
-		return name{types.ExprString(e), transient}
+		return name{text: types.ExprString(e), rank: transient}
 	}
 	fields := load.SelectedFields(selection)
 	if len(fields) > 0 && isLockOfCond(fields[len(fields)-1]) {
@@ -170,7 +173,7 @@ func (q *query) nameOfResult(fn *load.Func, call *ast.CallExpr, at *trace.Stack)
 	case op == idioms.AsLocker, function.IsType():
 		return q.nameOf(fn, fn.Operand(call), at)
 	case op == idioms.ContextDone, op == idioms.After:
-		return name{callText(call), declared}
+		return name{text: callText(call), rank: declared}
 	case function.IsBuiltin(), load.CalledName(call) == nil:
 		return name{}
 	}
@@ -186,16 +189,16 @@ func (q *query) nameOfResult(fn *load.Func, call *ast.CallExpr, at *trace.Stack)
 			return result
 		}
 	}
-	return name{callText(call), transient}
+	return name{text: callText(call), rank: transient}
 }
 
 func (q *query) nameOfVar(fn *load.Func, v *types.Var, at *trace.Stack) name {
 	if v.Kind() == types.PackageVar {
 		return nameOfObject(fn, v)
 	}
-	own := name{v.Name(), declared}
+	own := name{text: v.Name(), rank: declared}
 	if decl, ok := fn.Top().Node.(*ast.FuncDecl); ok && fn.File.Std {
-		own = name{v.Name() + " in " + v.Pkg().Name() + "." + qualifiedName(decl), library}
+		own = name{text: v.Name() + " in " + v.Pkg().Name() + "." + qualifiedName(decl), rank: library}
 	}
 	var alias name
 	switch assignments := fn.Assignments(v); {
@@ -217,7 +220,7 @@ func (q *query) nameOfVar(fn *load.Func, v *types.Var, at *trace.Stack) name {
 	if alias.rank > transient {
 		return alias
 	}
-	return name{own.text, transient}
+	return name{text: own.text, rank: transient}
 }
 
 // makesValue reports whether an assignment gives its variable a new value, and
@@ -301,4 +304,37 @@ func (q *query) argument(fn *load.Func, v *types.Var, at *trace.Stack) name {
 		passed = append(passed, arg)
 	}
 	return agreed(passed)
+}
+
+// FindUser returns the name of a function, other than fn, that applies a wanted
+// operation to the field or package-level variable that e stands for: "pool.Close".
+// It prefers an exported one. at is the frame that runs fn.
+func (fs *Files) FindUser(fn *load.Func, e ast.Expr, at *trace.Stack, wanted idioms.Op) (found string) {
+	object := fs.query().nameOf(fn, e, at)
+	if object.pkg == "" {
+		return ""
+	}
+	identifier := strings.TrimSuffix(object.text[strings.LastIndexByte(object.text, '.')+1:], "[i]")
+	users, _ := fn.File.Mentions(identifier, 4*maxUsers)
+	for _, user := range users {
+		decl, ok := user.Node.(*ast.FuncDecl)
+		if !ok || user == fn.Top() || !fs.isCurrent(user.File) || found != "" && !decl.Name.IsExported() {
+			continue
+		}
+		for n := range ast.Preorder(decl) {
+			var operand ast.Expr
+			if send, ok := n.(*ast.SendStmt); ok && wanted == idioms.Send {
+				operand = send.Chan
+			} else if call, ok := n.(*ast.CallExpr); ok && user.Op(call) == wanted {
+				operand = user.Operand(call)
+			}
+			if operand == nil || fs.query().nameOf(user.Around(n), operand, nil) != object {
+				continue
+			}
+			if found = qualifiedName(decl); decl.Name.IsExported() {
+				return found
+			}
+		}
+	}
+	return found
 }
