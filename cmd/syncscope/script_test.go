@@ -13,7 +13,10 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 )
 
-var update = flag.Bool("update", false, "rewrite the expected output in scripts")
+var (
+	update = flag.Bool("update", false, "rewrite the expected output in scripts")
+	long   = flag.Bool("long", false, "also run the scripts that build much, or need gotestsum on PATH")
+)
 
 func TestMain(m *testing.M) {
 	testscript.Main(m, map[string]func(){"syncscope": main})

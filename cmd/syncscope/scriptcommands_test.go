@@ -93,8 +93,11 @@ var cgoWorks = sync.OnceValue(func() bool {
 })
 
 func scriptCondition(name string) (bool, error) {
-	if name == "cgo-works" {
+	switch name {
+	case "cgo-works":
 		return cgoWorks(), nil
+	case "long":
+		return *long, nil
 	}
 	return false, fmt.Errorf("unknown condition %q", name)
 }

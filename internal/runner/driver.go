@@ -117,6 +117,9 @@ func (d *Driver) Test() (*Outcome, error) {
 	if d.args.Value("count") == "" {
 		extra = []string{"-count=1"} // a cached result has no trace
 	}
+	if d.args.Value("fuzz") != "" {
+		extra = append(extra, shadow.NoFuzzCoverage()...)
+	}
 	d.job.HidesLogs = d.hidesLogs()
 	cmd, err := d.watched("test", extra)
 	if err != nil {
