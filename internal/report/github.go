@@ -55,16 +55,16 @@ func (r *Report) WriteAnnotations(w io.Writer, policy *Policy) error {
 // prose tells a finding in lines that need no fixed-width font.
 func prose(f detect.Finding) string {
 	lines := []string{fmt.Sprintf("%s (%s)", sanitize.Line(f.Message), circumstances(f))}
-	for i, s := range f.Sites {
+	for i, s := range stepsOf(f) {
 		if i == maxSteps {
 			lines = append(lines, "... and "+Count(len(f.Sites)-i, "more step"))
 			break
 		}
-		step := who(s.Goroutine) + " " + action(s)
+		line := s.String()
 		if s.File != "" {
-			step += " at " + shortPlace(s)
+			line += " at " + shortPlace(s.Site)
 		}
-		lines = append(lines, step)
+		lines = append(lines, line)
 	}
 	if f.Detail != "" {
 		lines = append(lines, sanitize.Text(f.Detail))

@@ -8,7 +8,6 @@ import (
 
 	"github.com/syncscope/syncscope/detect"
 	"github.com/syncscope/syncscope/internal/sanitize"
-	"github.com/syncscope/syncscope/trace"
 )
 
 const (
@@ -75,23 +74,23 @@ func (r *repository) sarifResult(f detect.Finding, suppressions []object) object
 		result["locations"] = []object{r.sarifLocation(at)}
 	}
 	var related, flows []object
-	flowOf := map[trace.GoID]object{}
-	for i, s := range f.Sites {
-		step := r.sarifLocation(detect.Frame{Function: s.Function, File: s.File, Line: s.Line})
-		step["message"] = sarifText(who(s.Goroutine) + " " + action(s))
-		flow := flowOf[s.Goroutine]
+	flowOf := map[lane]object{}
+	for i, s := range stepsOf(f) {
+		location := r.sarifLocation(detect.Frame{Function: s.Function, File: s.File, Line: s.Line})
+		location["message"] = sarifText(s.String())
+		flow := flowOf[s.lane]
 		if flow == nil {
-			flow = object{"id": who(s.Goroutine), "locations": []object{}}
-			flowOf[s.Goroutine], flows = flow, append(flows, flow)
+			flow = object{"id": s.lane.String(), "locations": []object{}}
+			flowOf[s.lane], flows = flow, append(flows, flow)
 		}
 		frames := []object{}
 		for _, frame := range s.Stack {
 			frames = append(frames, object{"location": r.sarifLocation(frame)})
 		}
 		flow["locations"] = append(flow["locations"].([]object),
-			object{"location": step, "executionOrder": i + 1, "stack": object{"frames": frames}})
+			object{"location": location, "executionOrder": i + 1, "stack": object{"frames": frames}})
 		if s.File != "" {
-			numbered := maps.Clone(step)
+			numbered := maps.Clone(location)
 			numbered["id"] = i + 1
 			related = append(related, numbered)
 		}

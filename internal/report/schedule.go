@@ -18,13 +18,6 @@ const (
 	gap            = 3
 )
 
-func who(g trace.GoID) string {
-	if g == 0 {
-		return "the runtime"
-	}
-	return fmt.Sprintf("goroutine %d", g)
-}
-
 // action is what a site's goroutine does, as in "wants Audit.mu".
 func action(s detect.Site) string { return sanitize.Line(strings.TrimSpace(s.Role + " " + s.Object)) }
 
@@ -38,7 +31,7 @@ func shortPlace(s detect.Site) string {
 // A layout places the steps of a schedule. A row has one step only, so columns
 // may overlap where room is short.
 type layout struct {
-	columns []trace.GoID
+	columns []lane
 	// stride is the distance between columns. At 0, each row names its goroutine.
 	stride                int
 	whoWidth, actionWidth int
@@ -47,23 +40,21 @@ type layout struct {
 }
 
 // layOut prefers whole columns, then columns that share a margin, then a list.
-func layOut(sites []detect.Site, width int) (l layout) {
+func layOut(steps []step, width int) layout {
+	l := layout{columns: lanesOf(steps)}
 	placeWidth := 0
-	for _, s := range sites {
-		if !slices.Contains(l.columns, s.Goroutine) {
-			l.columns = append(l.columns, s.Goroutine)
-		}
-		l.whoWidth = max(l.whoWidth, len(who(s.Goroutine)))
+	for _, s := range steps {
+		l.whoWidth = max(l.whoWidth, len(s.lane.String()))
 		l.actionWidth = max(l.actionWidth, sanitize.Width(shortAction(s)))
-		placeWidth = max(placeWidth, sanitize.Width(shortPlace(s)))
+		placeWidth = max(placeWidth, sanitize.Width(shortPlace(s.Site)))
 	}
 	cell := max(l.actionWidth+gap+placeWidth, l.whoWidth)
-	if l.stride = cell + gap + 1; len(l.columns) == 1 || l.stride*(len(l.columns)-1)+cell <= width {
+	if l.stride = cell + gap + 1; l.stride*(len(l.columns)-1)+cell <= width {
 		return l
 	}
 	for l.stride = max(l.actionWidth, l.whoWidth) + gap; l.stride >= l.whoWidth+2; l.stride-- {
 		l.margin = 0
-		for _, s := range sites {
+		for _, s := range steps {
 			l.margin = max(l.margin, l.indent(s)+max(sanitize.Width(shortAction(s)), l.whoWidth)+gap)
 		}
 		if l.margin+placeWidth <= width {
@@ -74,35 +65,35 @@ func layOut(sites []detect.Site, width int) (l layout) {
 	return l
 }
 
-func (l layout) indent(s detect.Site) int { return l.stride * slices.Index(l.columns, s.Goroutine) }
+func (l layout) indent(s step) int { return l.stride * slices.Index(l.columns, s.lane) }
 
-func shortAction(s detect.Site) string { return sanitize.Clip(action(s), maxActionWidth) }
+func shortAction(s step) string { return sanitize.Clip(action(s.Site), maxActionWidth) }
 
 // schedule shows the steps in their order, in a column for each goroutine.
-func (p *printer) schedule(sites []detect.Site) {
-	shown := sites
-	if len(sites) > maxSteps {
-		shown = slices.Concat(sites[:maxSteps/2], sites[len(sites)-maxSteps/2:])
+func (p *printer) schedule(steps []step) {
+	shown := steps
+	if len(steps) > maxSteps {
+		shown = slices.Concat(steps[:maxSteps/2], steps[len(steps)-maxSteps/2:])
 	}
 	l := layOut(shown, p.Width-scheduleIndent)
 	if l.stride > 0 {
 		var heading string
 		for _, g := range l.columns {
-			heading += p.paint(bold, who(g)) + padding(who(g), l.stride)
+			heading += p.paint(bold, g.String()) + padding(g.String(), l.stride)
 		}
 		p.line(scheduleIndent, heading)
 	}
 	for i, s := range shown {
-		if left := len(sites) - len(shown); left > 0 && i == maxSteps/2 {
+		if left := len(steps) - len(shown); left > 0 && i == maxSteps/2 {
 			p.line(scheduleIndent, "... "+Count(left, "step"))
 		}
 		room := l.actionWidth + gap
 		if l.margin > 0 {
 			room = l.margin - l.indent(s)
 		}
-		text := shortAction(s) + padding(shortAction(s), room) + p.paint(faint, shortPlace(s))
+		text := shortAction(s) + padding(shortAction(s), room) + p.paint(faint, shortPlace(s.Site))
 		if l.stride == 0 {
-			text = p.paint(bold, who(s.Goroutine)) + padding(who(s.Goroutine), l.whoWidth+gap) + text
+			text = p.paint(bold, s.lane.String()) + padding(s.lane.String(), l.whoWidth+gap) + text
 		}
 		p.line(scheduleIndent+l.indent(s), text)
 	}
@@ -110,18 +101,18 @@ func (p *printer) schedule(sites []detect.Site) {
 
 // withInstances numbers the objects of a finding that share a name, as the
 // elements of an array or the locks of one field do.
-func withInstances(sites []detect.Site) []detect.Site {
+func withInstances(steps []step) []step {
 	instances := map[string][]trace.ObjectID{}
-	for _, s := range sites {
+	for _, s := range steps {
 		if s.ObjectID != 0 && !slices.Contains(instances[s.Object], s.ObjectID) {
 			instances[s.Object] = append(instances[s.Object], s.ObjectID)
 		}
 	}
-	sites = slices.Clone(sites)
-	for i, s := range sites {
+	steps = slices.Clone(steps)
+	for i, s := range steps {
 		if same := instances[s.Object]; len(same) > 1 && s.ObjectID != 0 {
-			sites[i].Object += fmt.Sprintf(" #%d", slices.Index(same, s.ObjectID)+1)
+			steps[i].Object += fmt.Sprintf(" #%d", slices.Index(same, s.ObjectID)+1)
 		}
 	}
-	return sites
+	return steps
 }

@@ -9,7 +9,6 @@ import (
 
 	"github.com/syncscope/syncscope/detect"
 	"github.com/syncscope/syncscope/internal/sanitize"
-	"github.com/syncscope/syncscope/trace"
 )
 
 // The JSON report and the viewer have what these limits leave out.
@@ -24,45 +23,41 @@ const (
 
 // A party is the goroutines that take the same steps at the same places.
 type party struct {
-	goroutines []trace.GoID
-	steps      []detect.Site
+	lanes []lane
+	steps []detect.Site
 }
 
-func partiesOf(sites []detect.Site) []*party {
-	var order []trace.GoID
-	steps := map[trace.GoID][]detect.Site{}
-	for _, s := range sites {
-		if steps[s.Goroutine] == nil {
-			order = append(order, s.Goroutine)
-		}
-		steps[s.Goroutine] = append(steps[s.Goroutine], s)
+func partiesOf(steps []step) []*party {
+	sites := map[lane][]detect.Site{}
+	for _, s := range steps {
+		sites[s.lane] = append(sites[s.lane], s.Site)
 	}
 	var parties []*party
 	alike := map[string]*party{}
-	for _, g := range order {
-		key := fmt.Sprint(g == 0)
-		for _, s := range steps[g] {
+	for _, l := range lanesOf(steps) {
+		key := fmt.Sprint(l.goroutine == 0, l.path)
+		for _, s := range sites[l] {
 			key += fmt.Sprint(action(s), s.Stack)
 		}
 		if alike[key] == nil {
-			alike[key] = &party{steps: steps[g]}
+			alike[key] = &party{steps: sites[l]}
 			parties = append(parties, alike[key])
 		}
-		alike[key].goroutines = append(alike[key].goroutines, g)
+		alike[key].lanes = append(alike[key].lanes, l)
 	}
 	return parties
 }
 
 func (p *party) String() string {
 	const listed = 5
-	if len(p.goroutines) == 1 {
-		return who(p.goroutines[0])
+	if len(p.lanes) == 1 {
+		return p.lanes[0].String()
 	}
 	var numbers []string
-	for _, g := range p.goroutines[:min(len(p.goroutines), listed)] {
-		numbers = append(numbers, strconv.FormatUint(uint64(g), 10))
+	for _, l := range p.lanes[:min(len(p.lanes), listed)] {
+		numbers = append(numbers, strconv.FormatUint(uint64(l.goroutine), 10))
 	}
-	if more := len(p.goroutines) - listed; more > 0 {
+	if more := len(p.lanes) - listed; more > 0 {
 		numbers = append(numbers, fmt.Sprintf("%d more", more))
 	}
 	last := len(numbers) - 1
@@ -76,10 +71,12 @@ type row struct {
 	std                     bool
 }
 
-// stacks shows, for each party, its steps with their calls.
-func (p *printer) stacks(sites []detect.Site) {
-	parties := partiesOf(sites)
+// stacks shows, for each party, its steps with their calls. A line of source is
+// quoted once.
+func (p *printer) stacks(steps []step) {
+	parties := partiesOf(steps)
 	var rows []row
+	quoted := map[string]bool{}
 	for i, party := range parties[:min(len(parties), maxParties)] {
 		steps := party.steps[:min(len(party.steps), maxPartySteps)]
 		for j, s := range steps {
@@ -91,7 +88,14 @@ func (p *printer) stacks(sites []detect.Site) {
 			if j+1 < len(steps) {
 				frames = withoutSharedCallers(frames, framesOf(steps[j+1]))
 			}
-			rows = append(append(rows, row{heading: heading}), p.frameRows(frames)...)
+			rows = append(rows, row{heading: heading})
+			for _, r := range p.frameRows(frames) {
+				if quoted[r.place] {
+					r.source = ""
+				}
+				quoted[r.place] = quoted[r.place] || r.source != ""
+				rows = append(rows, r)
+			}
 		}
 		if left := len(party.steps) - len(steps); left > 0 {
 			rows = append(rows, row{heading: "   ... and " + Count(left, "more step")})
@@ -100,7 +104,7 @@ func (p *printer) stacks(sites []detect.Site) {
 	if len(parties) > maxParties {
 		left := 0
 		for _, party := range parties[maxParties:] {
-			left += len(party.goroutines)
+			left += len(party.lanes)
 		}
 		rows = append(rows, row{heading: "... and " + Count(left, "more goroutine")})
 	}
@@ -143,8 +147,12 @@ func framesOf(s detect.Site) []detect.Frame {
 	return s.Stack
 }
 
-// withoutSharedCallers leaves to the next step the callers that it has too.
+// withoutSharedCallers leaves to the next step the callers that it has too, and
+// the whole stack if it has the same.
 func withoutSharedCallers(frames, next []detect.Frame) []detect.Frame {
+	if slices.Equal(frames, next) {
+		return nil
+	}
 	site := max(slices.IndexFunc(frames, isUsers), 0)
 	for len(frames) > site+1 && len(next) > 0 && frames[len(frames)-1] == next[len(next)-1] {
 		frames, next = frames[:len(frames)-1], next[:len(next)-1]

@@ -111,12 +111,16 @@ func (p *printer) headline(f detect.Finding) {
 func (p *printer) finding(f detect.Finding) {
 	p.headline(f)
 	p.line(0, "")
-	if len(f.Sites) > 1 {
-		p.schedule(withInstances(f.Sites))
+	steps := stepsOf(f)
+	// With one lane, the schedule would only repeat the headings of the stacks.
+	if len(lanesOf(steps)) > 1 {
+		p.schedule(withInstances(steps))
 		p.line(0, "")
+	} else {
+		steps = withInstances(steps)
 	}
-	if len(f.Sites) > 0 {
-		p.stacks(f.Sites)
+	if len(steps) > 0 {
+		p.stacks(steps)
 		p.line(0, "")
 	}
 	if f.Detail != "" {

@@ -122,7 +122,12 @@ func TestText(t *testing.T) {
 	for i := range 30 {
 		deep.Sites[0].Stack = append(deep.Sites[0].Stack, frame("(*Audit).Verify", max(17, i)))
 	}
-	for name, f := range map[string]detect.Finding{"inversion": inversion(), "ring5": ring(5), "ring40": ring(40), "deep": deep, "hostile": hostile()} {
+	sequential, oneLine := inversion(), ring(1)
+	for i := range sequential.Sites {
+		sequential.Sites[i].Goroutine = 21
+	}
+	oneLine.Sites[1].Stack = oneLine.Sites[0].Stack
+	for name, f := range map[string]detect.Finding{"sequential": sequential, "one-line": oneLine, "inversion": inversion(), "ring5": ring(5), "ring40": ring(40), "deep": deep, "hostile": hostile()} {
 		golden(t, name+".txt", text(t, Style{}, f))
 	}
 }
@@ -144,6 +149,16 @@ func TestNotesAreShownOnRequest(t *testing.T) {
 	}
 	if got := text(t, Style{Notes: true}, note()); !strings.HasPrefix(got, "barging: a later arrival went first (note, observed)\n") {
 		t.Errorf("got\n%s", got)
+	}
+}
+
+func TestAHoldIsOnThePathOfTheNextWait(t *testing.T) {
+	// One goroutine takes a write lock, and later a read lock twice.
+	f := detect.Finding{Kind: detect.LockOrder, Sites: []detect.Site{
+		{Role: "read-holds", Event: 5}, {Role: "wants", Event: 1}, {Role: "wants to read", Event: 6},
+	}}
+	if steps := stepsOf(f); steps[0].lane != steps[2].lane || steps[0].lane == steps[1].lane {
+		t.Errorf("got %v", steps)
 	}
 }
 
