@@ -27,7 +27,7 @@ func TestBarging(t *testing.T) {
 	overtakes := func(s *scene) {
 		s.y.At(1).Lock(s.a)
 		s.x.At(2).Block(s.a)
-		for range fewestNotedPasses {
+		for range 10 {
 			s.y.Unlock(s.a).Lock(s.a)
 		}
 	}

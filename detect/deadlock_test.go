@@ -118,12 +118,12 @@ func TestLeak(t *testing.T) {
 			s.exit(forever, g.Block(c, trace.Send))
 		}, "leak observed error 20"},
 		"the first answer won": {func(s *stage) { askTwo(s, s.y) }, "leak observed error 1 30 10"},
-		"a generator rests":    {func(s *stage) { askTwo(s, s.x) }, "leak observed warning 1 30 10"},
-		"still blocked":        {func(s *stage) { s.exit(blocked, s.x.At(10).Block(s.Chan("c", 0))) }, "leak observed warning 10"},
-		"with a timer":         {func(s *stage) { s.exit(trace.StateTimed, s.x.Block(s.Chan("c", 0))) }, ""},
+		"a generator rests":    {func(s *stage) { askTwo(s, s.x) }, "leak observed note 1 30 10"},
+		"still blocked":        {func(s *stage) { s.exit(blocked, s.x.At(10).Block(s.Chan("c", 0))) }, "leak observed note 1 10"},
+		"with a timer":         {func(s *stage) { s.exit(trace.StateTimed, s.x.Block(s.Chan("c", 0))) }, "leak observed note 1 1"},
 		"with no census":       {func(s *stage) { s.x.Block(s.Chan("c", 0)) }, ""},
-		"empty select":         {func(s *stage) { s.exit(forever, s.x.Block(nil, trace.Select)) }, ""},
-		"nil channel":          {func(s *stage) { s.exit(blocked, s.x.At(10).Block(nil)) }, "leak observed error 10"},
+		"empty select":         {func(s *stage) { s.exit(forever, s.x.Block(nil, trace.Select)) }, "leak observed note 1 1"},
+		"nil channel":          {func(s *stage) { s.exit(blocked, s.x.At(10).Block(nil)) }, "leak observed error 1 10"},
 		"all asleep": {func(s *stage) {
 			s.Info.AllAsleep = true
 			s.Main.At(10).Block(s.Chan("c", 0))
@@ -135,7 +135,7 @@ func TestLeak(t *testing.T) {
 		"standard library": {func(s *stage) {
 			s.x.In(trace.Frame{Function: "database/sql.opener", File: "/go/src/sql.go", Line: 7, Origin: trace.OriginStd})
 			s.exit(forever, s.x.Block(s.Chan("c", 0)))
-		}, "leak observed note 7"},
+		}, "leak observed note 1 7"},
 		"abandoned lock": {func(s *stage) {
 			s.x.At(10).Lock(s.a).End()
 			s.exit(blocked, s.y.At(20).Block(s.a))
@@ -144,7 +144,7 @@ func TestLeak(t *testing.T) {
 			child := s.x.At(10).Lock(s.a).Go("child")
 			s.x.End()
 			s.census(trace.Final, blocked, []*tracetest.G{s.y.At(20).Block(s.a)}, tracetest.Status{G: child, State: trace.StateSleeping})
-		}, "leak observed warning 1 10 20"},
+		}, "leak observed note 1 10 20; leak observed note 10 1"},
 		"a pipeline is one leak": {func(s *stage) {
 			in, out := s.Chan("in", 0), s.Chan("out", 0)
 			s.x.At(10).Do(trace.OpSend, in)

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/internal/tracetest"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -196,30 +195,16 @@ func TestLockOrderID(t *testing.T) {
 	}
 }
 
-func TestFreedLocksLeaveTheGraph(t *testing.T) {
-	s := newStage()
-	for range 5000 {
-		outer, middle := s.Object(trace.KindMutex, "outer"), s.Object(trace.KindMutex, "middle")
-		nest(s.x, 10, 0, outer, s.a, middle, s.b).Do(trace.OpFree, middle).Do(trace.OpFree, outer)
-	}
-	a := newLockOrder(&pass{}).(*lockOrder)
-	if _, err := state.Run(s.Trace(), func(_ *state.State, step *state.Step) bool { a.step(step); return true }); err != nil {
-		t.Fatal(err)
-	}
-	if n := len(a.graph.edges); n > 2*maxGhosts+1 {
-		t.Errorf("%d edges are left", n)
-	}
-}
-
 func TestTooManyCycles(t *testing.T) {
+	const most = 100
 	b := tracetest.New()
-	for i := range maxCycleFindings + 1 {
+	for i := range most + 1 {
 		x, y := b.Object(trace.KindMutex, "x"), b.Object(trace.KindMutex, "y")
 		nest(b.Main.Go(fmt.Sprint("f", i)), 10*i, 0, x, y)
 		nest(b.Main.Go("g"), 10*i+5, 0, y, x)
 	}
 	result, err := Analyze(b.Trace(), Options{})
-	if err != nil || len(result.Findings) != maxCycleFindings || len(result.Notices) != 1 {
+	if err != nil || len(result.Findings) != most || len(result.Notices) != 1 {
 		t.Errorf("got %d findings, notices %q, %v", len(result.Findings), result.Notices, err)
 	}
 }

@@ -200,32 +200,3 @@ func TestSenselessTraces(t *testing.T) {
 		}
 	}
 }
-
-// BenchmarkSignals compares the whole detector with the same less signals.
-func BenchmarkSignals(b *testing.B) {
-	s := newScene(b)
-	for range 20_000 {
-		s.wait(s.x, "get")
-		s.signal(s.y, "put")
-		s.goOn(s.x)
-		for range 4 {
-			s.z.At(1).Lock(s.a).Unlock(s.a)
-		}
-	}
-	tr, all := s.Trace(), analyzers
-	defer func() { analyzers = all }()
-	for _, with := range []bool{false, true} {
-		analyzers = slices.DeleteFunc(slices.Clone(all), func(start func(*pass) analyzer) bool {
-			_, isSignals := start(&pass{trace: tr}).(*signals)
-			return isSignals && !with
-		})
-		b.Run(fmt.Sprint("signals=", with), func(b *testing.B) {
-			for b.Loop() {
-				if _, err := Analyze(tr, Options{}); err != nil {
-					b.Fatal(err)
-				}
-			}
-			b.ReportMetric(float64(b.N*len(s.Events))/b.Elapsed().Seconds(), "events/s")
-		})
-	}
-}

@@ -8,6 +8,7 @@ package state
 import (
 	"time"
 
+	"github.com/syncscope/syncscope/internal/vclock"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -17,6 +18,8 @@ type Mark struct {
 	Time  time.Duration
 	G     *Goroutine
 	Stack *trace.Stack
+	// Clock is the goroutine's as it came to the event.
+	Clock *vclock.Clock
 	Flags trace.Flags
 	Op    trace.Op
 }
@@ -47,6 +50,8 @@ type Goroutine struct {
 	Held []Hold
 	// Wait is what it is blocked in, or nil. It is reused for the next wait.
 	Wait *Wait
+	// Active is the time of its latest operation.
+	Active time.Duration
 	// FakeSleep says that its latest event is a sleep in a testing/synctest bubble.
 	FakeSleep bool
 	// Steered says that syncscope is holding it back.
@@ -55,9 +60,11 @@ type Goroutine struct {
 	// goroutine was not in it or has moved since.
 	State trace.State
 	Stack *trace.Stack
-	// Notes belongs to the user of the replay, and saves it a map. It is cleared
-	// after the goroutine's end.
-	Notes any
+	// InBubble says that the latest census found it in a testing/synctest bubble.
+	InBubble bool
+	// Clock says which events of other goroutines happen before its next one. It
+	// stays nil unless package hb follows the trace.
+	Clock *vclock.Clock
 
 	wait  Wait
 	birth Mark // the event that started it, until its OpStart
@@ -116,8 +123,6 @@ type Object struct {
 	// Last is the latest event that could let a waiter go on: a release, a
 	// notification, a Done, a close, or the setting of a timer.
 	Last Mark
-	// Notes belongs to the user of the replay, and saves it a map.
-	Notes any
 
 	channel *channel
 }

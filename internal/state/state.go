@@ -38,7 +38,7 @@ type request struct {
 	ref    uint64
 }
 
-// Run replays t, calling visit after each event until it returns false. It
+// Run follows t, calling visit after each event until it returns false. It
 // stops once the final census is complete, where the program's own doing ends.
 func Run(t *trace.Trace, visit func(*State, *Step) bool) (*State, error) {
 	s := new(State)
@@ -97,7 +97,7 @@ func (s *State) Apply(e *trace.Event) *Step {
 	if g == nil || g.ID != e.G || g.Ended {
 		if g != nil && g.Ended {
 			// Marks keep it alive, and it must not keep all that it touched alive in turn.
-			g.Notes, g.wait = nil, Wait{}
+			g.Clock, g.wait = nil, Wait{}
 		}
 		g = s.goroutine(e.G)
 	}
@@ -106,7 +106,7 @@ func (s *State) Apply(e *trace.Event) *Step {
 	step.reset(e, g, o)
 	s.Now, s.Counted = e.Time, false
 	if !e.Flags.Has(trace.Async) && e.Op != trace.OpStatus {
-		g.State, g.FakeSleep = 0, e.Op == trace.OpSleep && e.Flags.Has(trace.Fake)
+		g.State, g.Active, g.FakeSleep = 0, e.Time, e.Op == trace.OpSleep && e.Flags.Has(trace.Fake)
 	}
 	if g.named < entryLooks && e.Stack != nil && (e.Op != trace.OpStart || e.Arg == 0) {
 		g.learnEntry(e.Stack)
@@ -137,7 +137,7 @@ func (s *State) Apply(e *trace.Event) *Step {
 func (step *Step) reset(e *trace.Event, g *Goroutine, o *Object) {
 	step.Event, step.Goroutine, step.Target = e, g, o
 	m := &step.Mark
-	m.Index, m.Time, m.G, m.Stack, m.Flags, m.Op = e.Index, e.Time, g, e.Stack, e.Flags, e.Op
+	m.Index, m.Time, m.G, m.Stack, m.Clock, m.Flags, m.Op = e.Index, e.Time, g, e.Stack, g.Clock, e.Flags, e.Op
 	if step.Released.Object != nil {
 		step.Released = Hold{}
 	}
@@ -219,7 +219,7 @@ func (s *State) census(step *Step) {
 		}
 		s.counted = nil
 	case g.ID != 0:
-		g.State, g.Stack = trace.State(step.Arg), step.Stack
+		g.State, g.Stack, g.InBubble = trace.State(step.Arg), step.Stack, g.FakeSleep || step.Flags.Has(trace.Fake)
 		s.counted = append(s.counted, g)
 	case step.Target != nil:
 		s.Timers = append(s.Timers, step.Target)

@@ -1,0 +1,127 @@
+package leak
+
+import (
+	"slices"
+
+	"github.com/syncscope/syncscope/internal/analysis/stacks"
+	"github.com/syncscope/syncscope/internal/analysis/waitfor"
+	"github.com/syncscope/syncscope/internal/finding"
+	"github.com/syncscope/syncscope/trace"
+)
+
+// A rating is the harm that a chain of blocked goroutines does.
+type rating struct {
+	// severity is "" if it is not worth a word.
+	severity finding.Severity
+	// hung says that a test or the main goroutine is in the chain, and cannot finish.
+	hung bool
+	// idle says that the head is a worker that was never stopped; stop names the
+	// function that would do it, unless it takes a context.
+	idle bool
+	stop string
+}
+
+// rate rates a chain, and returns the place of its worst goroutine. A leak is an error
+// if it hung a test, or if the program's own code is stuck with no way out. Where
+// only a test is to blame, it is true but harmless.
+func (c *checker) rate(chain []*waitfor.Node) (r rating, worst int) {
+	for i, n := range chain {
+		severity := c.severity(n)
+		if severity != "" && (r.severity == "" || finding.Compare(severity, r.severity) < 0) {
+			r.severity, worst = severity, i
+		}
+		r.hung = r.hung || severity == finding.Error && (n.Testing || n.Main)
+	}
+	if r.severity != finding.Error || r.hung {
+		return r, worst
+	}
+	head := chain[0]
+	if !stacks.ForUser(head.At.Stack) {
+		head = chain[worst]
+	}
+	if r.stop, r.idle = c.stopOf(head); r.idle || head.Parked || c.testIsToBlame(head) {
+		r.severity = finding.Warning
+	}
+	return r, worst
+}
+
+// severity says how much it would matter that n is blocked, if the program's own
+// code is to blame.
+func (c *checker) severity(n *waitfor.Node) finding.Severity {
+	g := c.graph
+	usersWait := stacks.ForUser(n.At.Stack) || n.Stuck && stacks.ForUser(heldAgainst(n).Hold.Stack)
+	// In a stalled program every worker is stuck, but only for want of work.
+	onlyIdle := g.Stalled && !n.Main && !n.Testing && n.State != trace.StateForever && !n.WantsLock() && !n.OnNilChannel()
+	switch {
+	case n.InTesting():
+		return ""
+	case n.Testing && (g.Moment == waitfor.Stopped || g.Moment == waitfor.TimedOut) && c.cannotFinish(n):
+		return finding.Error
+	case n.Parked && n.Main && !g.Stalled, onlyIdle:
+		return ""
+	case n.Parked && !n.Main, !usersWait:
+	case n.Stuck || n.OnNilChannel() || c.stranded(n):
+		return finding.Error
+	}
+	if c.isLeftOver(n) {
+		return finding.Note
+	}
+	return ""
+}
+
+// cannotFinish reports whether a test is among those for which the program was ended.
+func (c *checker) cannotFinish(test *waitfor.Node) bool {
+	behindStuck := slices.ContainsFunc(test.Edges, func(e waitfor.Edge) bool { return e.To != nil && e.To.Stuck })
+	// A parallel test that has just blocked is not why the others ran out of time.
+	return test.Stuck || test.Parked || behindStuck || c.graph.Waited(test) >= min(waitfor.LockPatience, c.graph.Now/2)
+}
+
+// isLeftOver reports whether the user's code started n, and the program ended without it.
+func (c *checker) isLeftOver(n *waitfor.Node) bool {
+	startedByUser := n.Origin.Valid() || stacks.ForUser(n.At.Stack)
+	return c.graph.Moment == waitfor.Exited && startedByUser && !n.Main && !n.Testing && !n.Tested
+}
+
+// stranded reports whether n is left with its one message after the channel's maker
+// and all its receivers have gone. The collector misses that where something
+// still points to the channel. Unlike a receiver or a generator, it is not just idle.
+func (c *checker) stranded(n *waitfor.Node) bool {
+	g := c.graph
+	plainSend := len(n.Awaits) == 1 && n.Awaits[0].Send && !n.At.Flags.Has(trace.Select) && stacks.ByUser(n.At.Stack)
+	if g.Moment != waitfor.Exited || g.DropIn || !plainSend || g.TimersPending() {
+		return false
+	}
+	side := n.Awaits[0]
+	made := g.Past(side.Object).Made
+	abandoned := made.Valid() && g.Node(made.G.ID) == nil && !g.LastServer(side, false).Valid()
+	return abandoned && !n.HasSentOn(side.Object) && !slices.ContainsFunc(g.Active, func(other *waitfor.Node) bool { return other.Test == n.Test })
+}
+
+// testIsToBlame reports whether the code of a test is what n is stuck in, or what it
+// is stuck for: the holder of its lock, or the other end of its channel.
+func (c *checker) testIsToBlame(n *waitfor.Node) bool {
+	if edge := heldAgainst(n); edge.Hold.Valid() {
+		return stacks.InTestFile(edge.Hold.Stack) || edge.To != nil && edge.To.Parked
+	}
+	if stacks.InTestFile(n.At.Stack) {
+		return true
+	}
+	return slices.ContainsFunc(n.Awaits, func(side waitfor.Side) bool {
+		if side.Object.Kind != trace.KindChan || len(n.Awaits) > 1 && side != n.MainSide() {
+			return false
+		}
+		otherEnd := c.graph.LastServer(side, true)
+		if !otherEnd.Valid() {
+			otherEnd = c.graph.Past(side.Object).Made
+		}
+		return stacks.ByUser(otherEnd.Stack) && stacks.InTestFile(otherEnd.Stack)
+	})
+}
+
+// stopOf reports whether n is an idle worker with a way out, and names what would stop it.
+func (c *checker) stopOf(n *waitfor.Node) (stop string, idle bool) {
+	if len(n.Awaits) < 2 || slices.ContainsFunc(n.Awaits, func(side waitfor.Side) bool { return side.Send }) {
+		return "", false
+	}
+	return "", n.At.Stack.Site().Caller == nil || !stacks.ForUser(n.At.Stack.Site().Caller)
+}

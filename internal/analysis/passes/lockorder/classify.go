@@ -1,0 +1,115 @@
+package lockorder
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/syncscope/syncscope/internal/analysis"
+	"github.com/syncscope/syncscope/internal/analysis/lockgraph"
+	"github.com/syncscope/syncscope/internal/analysis/lockset"
+	"github.com/syncscope/syncscope/internal/analysis/stacks"
+	"github.com/syncscope/syncscope/internal/finding"
+	"github.com/syncscope/syncscope/internal/state"
+	"github.com/syncscope/syncscope/trace"
+)
+
+// A classifier turns the nestings of one trace into orders of classes.
+type classifier struct {
+	*checker
+	// writes has one writer's lock for each place where a readers-writer lock is written.
+	writes map[*trace.Stack]*trace.Object
+	// chains holds pairs of nestings that have led from one lock, through a second, to a third.
+	chains map[[2]*lockgraph.Nesting]bool
+}
+
+func (c *checker) classify() *classifier {
+	k := &classifier{checker: c, writes: map[*trace.Stack]*trace.Object{}, chains: map[[2]*lockgraph.Nesting]bool{}}
+	c.On(func(step *state.Step) {
+		if o := step.Target; o != nil && o.Kind == trace.KindRWMutex && !step.Flags.Has(trace.Read|trace.Try) && o.Traits&trace.ReadersFirst == 0 {
+			k.writes[stacks.Operator(step.Stack)] = o.Object
+		}
+	}, trace.OpAcquire)
+	c.graph.OnEdge(func(e *lockgraph.Edge) {
+		for before, after := range c.graph.Paths(e) {
+			if before.From != after.To {
+				k.chains[[2]*lockgraph.Nesting{before.Nesting, after.Nesting}] = true
+			}
+		}
+	})
+	return k
+}
+
+func isMutex(l *lockset.Lock) bool { return l.Kind == trace.KindMutex || l.Kind == trace.KindRWMutex }
+
+// class returns the class of a lock, or "" if it has none.
+func (k *classifier) class(o *trace.Object, use *trace.Stack) string {
+	if o.Name != "" {
+		return o.Name
+	}
+	name := k.Name(o, use)
+	if !strings.Contains(name, ".") || strings.Contains(name, " ") {
+		return ""
+	}
+	function := stacks.Function(stacks.Operator(use))
+	slash := strings.LastIndexByte(function, '/') + 1
+	pkg, _, _ := strings.Cut(function[slash:], ".")
+	return function[:slash] + pkg + " " + name
+}
+
+// classes returns the orders of the trace. Those within one class are left out, since
+// which instance comes first cannot be compared: a parent and its child may share a type.
+func (k *classifier) classes() (all Classes) {
+	id := fmt.Sprintf("%s %d %d %p", k.Info.Package, k.Info.PID, k.Info.Start.UnixNano(), k)
+	orders := map[*lockgraph.Nesting]*Order{}
+	for _, n := range k.graph.Nestings {
+		e := n.First
+		if e == nil || !n.Own || n.Escapes || !isMutex(e.From) || !isMutex(e.To) {
+			continue
+		}
+		w := e.Witnesses[0]
+		o := &Order{
+			From: k.class(e.From.Object.Object, w.Hold.Stack), To: k.class(e.To.Object.Object, w.Want.Stack),
+			ID: n.ID, Package: k.Info.Package, Test: w.Want.G.Test, Traces: []string{id},
+		}
+		if o.From == "" || o.To == "" || o.From == o.To && e.From != e.To {
+			continue
+		}
+		o.Hold, o.Want = analysis.Site(k.Names, analysis.Holds(w.Hold, e.From.Object.Object)), analysis.Site(k.Names, analysis.Wants(w.Want, e.To.Object.Object))
+		for _, h := range w.Held {
+			if h.Lock != e.From && !h.Read() && h.Lock.Valid() {
+				o.Gates = append(o.Gates, k.class(h.Lock.Object.Object, h.Since.Stack))
+			}
+		}
+		o.Gates = slices.DeleteFunc(analysis.Distinct(o.Gates), func(gate string) bool { return gate == "" })
+		orders[n] = o
+	}
+	for chain := range k.chains {
+		if first, second := orders[chain[0]], orders[chain[1]]; first != nil && second != nil && first.From == second.To && first.From != first.To {
+			first.Layered, second.Layered = true, true
+		}
+	}
+	for _, n := range k.graph.Nestings {
+		if o := orders[n]; o != nil {
+			all.addOrder(*o)
+		}
+	}
+	for use, lock := range k.writes {
+		if stacks.ByUser(use) && slices.ContainsFunc(all.Orders, func(o Order) bool { return o.From == o.To }) {
+			all.Written = append(all.Written, k.class(lock, use))
+		}
+	}
+	all.Written = slices.Compact(slices.Sorted(slices.Values(all.Written)))
+	return all
+}
+
+// report warns of the conflicts between classes that no finding about instances covers.
+func (k *classifier) report(classes *Classes) {
+	*classes = k.classes()
+	for _, f := range classes.conflicts(func([]Order) bool { return true }) {
+		covered := func(known finding.Finding) bool { return slices.Equal(heldNames(known), heldNames(f)) }
+		if !slices.ContainsFunc(k.Findings, covered) && !k.Info.MissingStart && !k.judged[f.ID] {
+			k.Report(f)
+		}
+	}
+}

@@ -1,0 +1,99 @@
+package analysis
+
+import (
+	"strings"
+	"time"
+
+	"github.com/syncscope/syncscope/internal/analysis/stacks"
+	"github.com/syncscope/syncscope/internal/schedule"
+	"github.com/syncscope/syncscope/internal/state"
+	"github.com/syncscope/syncscope/trace"
+)
+
+const (
+	// HeadStart is long enough for a goroutine that was let go to reach its next wait.
+	HeadStart = 25 * time.Millisecond
+	// MaxPause bounds a pause, however far apart the first run had the sides.
+	MaxPause = 5 * time.Second
+	// Crowd is how many arrivals a pause holds where it takes a whole pool or
+	// buffer of them to bring a bug about. Tests rarely have larger ones.
+	Crowd = 24
+)
+
+// Span returns a pause long enough for the last of the events to catch up with the first.
+func Span(marks ...state.Mark) time.Duration {
+	first, last := marks[0].Time, marks[0].Time
+	for _, m := range marks {
+		first, last = min(first, m.Time), max(last, m.Time)
+	}
+	return min(last-first, MaxPause) + HeadStart
+}
+
+// PointBefore returns the point just before an event on o.
+func PointBefore(m state.Mark, o *trace.Object) schedule.Point {
+	carriesMessages := o == nil || o.Kind == trace.KindChan || o.Kind == trace.KindQueue
+	if m.Op == trace.OpRequest && !carriesMessages || m.Op == trace.OpPass {
+		m.Op = trace.OpAcquire
+	}
+	return schedule.Point{Op: m.Op, Stack: m.Stack}
+}
+
+// TestOf returns the test to run again so that all the events recur.
+func TestOf(marks ...state.Mark) string {
+	test := ""
+	for _, m := range marks {
+		switch other := m.G.Test; {
+		case test == "":
+			test = other
+		case other != test && TopTest(other) == TopTest(test):
+			for test != other && !strings.HasPrefix(other, test+"/") {
+				test = test[:strings.LastIndexByte(test, '/')]
+			}
+		}
+	}
+	return test
+}
+
+// TopTest returns the test that name is, or is a subtest of.
+func TopTest(name string) string {
+	top, _, _ := strings.Cut(name, "/")
+	return top
+}
+
+// Arrivals counts how often each test has come to each point, so that a pause
+// can skip the arrivals before the one that matters. The zero value is ready.
+type Arrivals struct {
+	latest map[*trace.Stack]arrivalCounter // saves working out a stack's point each time
+	counts map[arrivalPoint]*int
+}
+
+type arrivalCounter struct {
+	test  string
+	count *int
+}
+
+type arrivalPoint struct {
+	test  string
+	lines [schedule.FramesMatched]stacks.Line
+}
+
+// Count returns the number of arrivals before this one.
+func (a *Arrivals) Count(m state.Mark) int {
+	c := a.latest[m.Stack]
+	if c.count == nil || c.test != m.G.Test {
+		if a.latest == nil {
+			a.latest, a.counts = map[*trace.Stack]arrivalCounter{}, map[arrivalPoint]*int{}
+		}
+		point := arrivalPoint{test: m.G.Test}
+		for i, f := range (schedule.Point{Stack: m.Stack}).Frames() {
+			point.lines[i] = stacks.Line{File: f.File, Line: f.Line}
+		}
+		if a.counts[point] == nil {
+			a.counts[point] = new(int)
+		}
+		c = arrivalCounter{m.G.Test, a.counts[point]}
+		a.latest[m.Stack] = c
+	}
+	*c.count++
+	return *c.count - 1
+}

@@ -1,0 +1,87 @@
+// Package detector puts the analyses together. It takes a trace's events one at a
+// time, so that a trace can be analysed while it is being recorded.
+package detector
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/syncscope/syncscope/internal/analysis"
+	"github.com/syncscope/syncscope/internal/analysis/passes/deadlock"
+	"github.com/syncscope/syncscope/internal/analysis/passes/leak"
+	"github.com/syncscope/syncscope/internal/analysis/passes/lockorder"
+	"github.com/syncscope/syncscope/internal/analysis/passes/signals"
+	"github.com/syncscope/syncscope/internal/analysis/passes/waitholding"
+	"github.com/syncscope/syncscope/internal/finding"
+	"github.com/syncscope/syncscope/internal/source"
+	"github.com/syncscope/syncscope/internal/state"
+	"github.com/syncscope/syncscope/trace"
+)
+
+// Passes are the searches for bugs. Their order has no effect.
+var Passes = []*analysis.Analyzer{
+	deadlock.Analyzer,
+	leak.Analyzer,
+	lockorder.Analyzer,
+	signals.Analyzer,
+	waitholding.Analyzer,
+}
+
+// A Result is the outcome of analysing one trace.
+type Result struct {
+	// Findings come errors first.
+	Findings []finding.Finding
+	// Suspicions are predictions too weak to report unless a re-run confirms them.
+	Suspicions []finding.Finding
+	// Notices say what the analysis could not see or did not finish.
+	Notices []string
+	// Names holds the source's names for the findings' objects. Stored in a
+	// trace's Info, they serve on machines that lack the source.
+	Names map[string]string
+	// Events is the number of events read.
+	Events int64
+	// Tests counts the tests that began, without subtests, and Goroutines the
+	// goroutines that did.
+	Tests, Goroutines int
+
+	classes lockorder.Classes
+}
+
+// Classes returns the trace's orders of lock classes, to be compared with other
+// traces'. It is no method, so that it stays out of package detect's API.
+func Classes(r *Result) lockorder.Classes { return r.classes }
+
+// A Detector is the analysis of one trace.
+type Detector struct {
+	*analysis.Run
+	result Result
+}
+
+// New returns a detector for a trace whose events are yet to come. It also runs
+// the caller's own analyzers.
+func New(info *trace.Info, files *source.Files, options analysis.Options, own ...*analysis.Analyzer) *Detector {
+	d := new(Detector)
+	counter := &analysis.Analyzer{Name: "count", Doc: "counts tests and goroutines", Start: func(pass *analysis.Pass) any {
+		pass.On(d.count, trace.OpStart, trace.OpTestStart)
+		return nil
+	}}
+	d.Run = analysis.Start(info, files, options, append(slices.Concat(Passes, own), counter)...)
+	return d
+}
+
+func (d *Detector) count(step *state.Step) {
+	if step.Op == trace.OpStart {
+		d.result.Goroutines++
+	} else if !strings.Contains(step.Text, "/") {
+		d.result.Tests++
+	}
+}
+
+// Finish returns the result, after the last event.
+func (d *Detector) Finish() *Result {
+	d.Run.Finish()
+	r := d.result
+	r.Findings, r.Suspicions, r.Events = d.Findings, d.Suspicions, d.Events
+	r.Notices, r.Names, r.classes = slices.Concat(d.Info.Notices, d.Notices), d.Names.Known(), lockorder.ClassesOf(d.Run)
+	return &r
+}
