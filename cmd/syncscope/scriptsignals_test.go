@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"syscall"
+	"time"
 
 	"github.com/rogpeppe/go-internal/testscript"
 )
@@ -14,10 +15,10 @@ import (
 func init() { scriptCommands["signal"] = signalWhenReady }
 
 // signalWhenReady runs syncscope in a process group of its own, and sends one
-// signal when a file appears: to the group as a terminal does, or to the first
-// process as kill does. It prints the exit status last.
+// signal when a file appears: to the group as a terminal does, to the first
+// process as kill does, or to both as under go tool. It prints the exit status last.
 //
-//	signal INT|TERM group|first FILE arguments...
+//	signal INT|TERM group|first|both FILE arguments...
 func signalWhenReady(ts *testscript.TestScript, _ bool, args []string) {
 	cmd := exec.Command("syncscope", args[3:]...)
 	cmd.Dir, cmd.Stdout, cmd.Stderr = ts.MkAbs("."), ts.Stdout(), ts.Stderr()
@@ -26,12 +27,12 @@ func signalWhenReady(ts *testscript.TestScript, _ bool, args []string) {
 	}
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	ts.Check(cmd.Start())
-	target := cmd.Process.Pid
-	if args[1] == "group" {
-		target = -target
-	}
 	await(ts, false, args[2:3])
-	ts.Check(syscall.Kill(target, map[string]syscall.Signal{"INT": syscall.SIGINT, "TERM": syscall.SIGTERM}[args[0]]))
+	signal, pid := map[string]syscall.Signal{"INT": syscall.SIGINT, "TERM": syscall.SIGTERM}[args[0]], cmd.Process.Pid
+	for _, target := range map[string][]int{"group": {-pid}, "first": {pid}, "both": {-pid, pid}}[args[1]] {
+		ts.Check(syscall.Kill(target, signal))
+		time.Sleep(20 * time.Millisecond) // or the system would merge the two
+	}
 	_ = cmd.Wait()
 	ts.Check(os.Remove(ts.MkAbs(args[2])))
 	fmt.Fprintln(ts.Stdout(), cmd.ProcessState)

@@ -23,6 +23,9 @@ const (
 	// signalPolls is how long a watcher waits for its own copy of a signal. Polls
 	// are counted, and not time, so that a stalled process waits no less.
 	signalPolls = 6
+	// echoWindow is how soon a second signal counts as a copy of the first. A
+	// parent such as go tool passes on the Ctrl-C that its child has had too.
+	echoWindow = time.Second
 	// stopGrace is the time that an interrupted test binary or re-run has to end.
 	stopGrace = 5 * time.Second
 	// reportGrace is the time that interrupted watchers have to report.
@@ -58,6 +61,7 @@ func (d *Driver) supervise(cmd *exec.Cmd) (succeeded bool, err error) {
 	go func() { done <- cmd.Wait() }()
 
 	var giveUp <-chan time.Time
+	var latest time.Time
 	for {
 		select {
 		case err := <-done:
@@ -67,6 +71,10 @@ func (d *Driver) supervise(cmd *exec.Cmd) (succeeded bool, err error) {
 			}
 			return cmd.ProcessState.Success(), err
 		case sig := <-signals:
+			if time.Since(latest) < echoWindow {
+				continue
+			}
+			latest = time.Now()
 			d.job.interrupt(sig)
 			_ = cmd.Process.Signal(os.Interrupt) // it starts nothing new, and passes nothing on
 			// As under go run, a program may take as long as it likes.
@@ -83,10 +91,8 @@ func (d *Driver) supervise(cmd *exec.Cmd) (succeeded bool, err error) {
 // them has killed the go command. Each removes its scratch folder last.
 func (d *Driver) awaitWatchers(signals <-chan os.Signal) {
 	for giveUp := time.After(reportGrace); d.job.interrupted() || len(signals) > 0; {
-		select {
-		case sig := <-signals:
-			d.job.interrupt(sig)
-		default:
+		if !d.job.interrupted() {
+			d.job.interrupt(<-signals)
 		}
 		entries, _ := os.ReadDir(d.job.Dir)
 		if !slices.ContainsFunc(entries, os.DirEntry.IsDir) {
