@@ -246,7 +246,7 @@ func TestImportsStayLight(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	allowed := []string{"github.com/syncscope/syncscope", "github.com/petermattis/goid", "golang.org/x/mod", "golang.org/x/tools"}
+	allowed := []string{"github.com/syncscope/syncscope", "github.com/petermattis/goid"}
 	for module := range strings.FieldsSeq(string(out)) {
 		if !slices.Contains(allowed, module) {
 			t.Errorf("users' test binaries would depend on %s", module)

@@ -169,7 +169,11 @@ func isNotInName(c rune) bool { return c != '_' && !unicode.IsLetter(c) && !unic
 func (d *folder) pkg(name string) *pkg {
 	p := d.packages[name]
 	if p == nil {
-		p = &pkg{folder: d, types: types.NewPackage(d.loader.importPath(d.dir), name), named: map[string][]*decl{}, methods: map[string][]*decl{}}
+		importPath := d.loader.importPath(d.dir)
+		if strings.HasSuffix(name, "_test") {
+			importPath += "_test"
+		}
+		p = &pkg{folder: d, types: types.NewPackage(importPath, name), named: map[string][]*decl{}, methods: map[string][]*decl{}}
 		p.types.MarkComplete()
 		config := &types.Config{Importer: d, FakeImportC: true, DisableUnusedImportCheck: true, Error: func(error) {}}
 		p.checker = types.NewChecker(config, d.loader.positions, p.types, nil)

@@ -7,9 +7,6 @@ import (
 	"go/types"
 	"iter"
 	"slices"
-	"sync"
-
-	"golang.org/x/tools/go/cfg"
 
 	"github.com/syncscope/syncscope/internal/idioms"
 )
@@ -27,8 +24,6 @@ type Func struct {
 	// The rest is shared by a declaration and the literals in it.
 	*types.Info
 	*index
-
-	graph func() *cfg.CFG
 }
 
 // An index holds what one walk over a declaration finds.
@@ -64,9 +59,7 @@ func (d *decl) function() *Func {
 		assignments: map[*types.Var][]Assignment{}, captured: map[*types.Var]bool{}, addressed: map[*types.Var]bool{},
 	}
 	declare := func(n ast.Node, signature *ast.FuncType, body *ast.BlockStmt) {
-		fn := &Func{File: d.file, Node: n, Type: signature, Body: body, Outer: x.around(x.parents[n]), Info: info, index: x}
-		fn.graph = sync.OnceValue(fn.newCFG)
-		x.funcs[n] = fn
+		x.funcs[n] = &Func{File: d.file, Node: n, Type: signature, Body: body, Outer: x.around(x.parents[n]), Info: info, index: x}
 	}
 	declare(d.syntax, nil, nil)
 	ast.PreorderStack(d.syntax, nil, func(n ast.Node, outer []ast.Node) bool {
@@ -147,19 +140,6 @@ func Walk(n ast.Node) iter.Seq[ast.Node] {
 			return more && !isLiteral
 		})
 	}
-}
-
-// CFG returns the control-flow graph of the body. A call that never returns,
-// such as panic or t.Fatal, ends its block with no successor. Without a body
-// the graph is that of an empty one.
-func (fn *Func) CFG() *cfg.CFG { return fn.graph() }
-
-func (fn *Func) newCFG() *cfg.CFG {
-	body := fn.Body
-	if body == nil || fn.File.Broken {
-		body = new(ast.BlockStmt)
-	}
-	return cfg.New(body, func(call *ast.CallExpr) bool { return fn.Op(call) != idioms.Exit })
 }
 
 // Params returns the variables of the receiver, which is nil if there is none,

@@ -87,7 +87,7 @@ func TestFindsDependencies(t *testing.T) {
 	const (
 		user = "package app\nimport \"example.com/go-lib/v2\"\nfunc f(q *lib.Queue) { q.Mu.Lock() }\n"
 		lib  = "package lib\nimport \"sync\"\ntype Queue struct{ Mu sync.Mutex }\n"
-		app  = "module app\nrequire example.com/go-lib/v2 v2.0.0\n"
+		app  = "\ufeffmodule \"app\" // it\r\nrequire (\r\n\texample.com/go-lib/v2 v2.0.0 // indirect\r\n)\n"
 	)
 	for name, files := range map[string][]string{
 		"module cache":   {"app/go.mod", app, "cache/example.com/go-lib/v2@v2.0.0/a.go", lib},

@@ -7,10 +7,9 @@ import (
 	"os/exec"
 	"path"
 	"path/filepath"
+	"regexp"
+	"slices"
 	"strings"
-
-	"golang.org/x/mod/modfile"
-	modpath "golang.org/x/mod/module"
 )
 
 // stdModule is the module path of GOROOT/src.
@@ -87,10 +86,11 @@ func moduleCache() string {
 	return cmp.Or(os.Getenv("GOMODCACHE"), filepath.Join(gopath, "pkg", "mod"))
 }
 
+var upperCase = regexp.MustCompile(`[A-Z]`)
+
+// cachedModule returns a module's folder in the cache, which writes A as !a.
 func cachedModule(path, version string) string {
-	path, _ = modpath.EscapePath(path)
-	version, _ = modpath.EscapeVersion(version)
-	return filepath.Join(moduleCache(), path+"@"+version)
+	return filepath.Join(moduleCache(), strings.ToLower(upperCase.ReplaceAllString(path+"@"+version, "!$0")))
 }
 
 // A module is a go.mod file. The zero module stands for none.
@@ -114,8 +114,8 @@ func (l *Loader) moduleOf(dir string) *module {
 	if m != nil {
 		return m
 	}
-	if text := readRegular(filepath.Join(dir, "go.mod")); text != nil {
-		m = parseModule(dir, text)
+	if isRegular(filepath.Join(dir, "go.mod")) {
+		m = parseModule(dir)
 	} else if parent := filepath.Dir(dir); parent != dir {
 		m = l.moduleOf(parent)
 	} else {
@@ -125,45 +125,68 @@ func (l *Loader) moduleOf(dir string) *module {
 	return m
 }
 
-func parseModule(dir string, text []byte) *module {
-	m := &module{root: dir, path: modfile.ModulePath(text), roots: map[string]string{}}
-	file, err := modfile.Parse("go.mod", text, nil)
-	if err != nil {
-		// The lax parser knows no replacements, but skips what later versions of Go add.
-		file, _ = modfile.ParseLax("go.mod", text, nil)
+func parseModule(dir string) *module {
+	m := &module{root: dir, path: modulePath(dir), roots: map[string]string{}}
+	file := directives(filepath.Join(dir, "go.mod"))
+	for _, required := range file["require"] {
+		m.roots[required[0]] = cachedModule(required[0], required[len(required)-1])
 	}
-	if file != nil {
-		for _, r := range file.Require {
-			m.roots[r.Mod.Path] = cachedModule(r.Mod.Path, r.Mod.Version)
+	m.replace(dir, file)
+	for above := dir; above != filepath.Dir(above); above = filepath.Dir(above) {
+		if work := directives(filepath.Join(above, "go.work")); len(work) > 0 {
+			for _, use := range work["use"] {
+				m.roots[modulePath(resolve(above, use[0]))] = resolve(above, use[0])
+			}
+			m.replace(above, work)
+			break
 		}
-		m.replace(dir, file.Replace)
 	}
-	m.joinWorkspace()
 	m.roots[m.path] = dir
 	return m
 }
 
-func (m *module) replace(dir string, replacements []*modfile.Replace) {
-	for _, r := range replacements {
-		if m.roots[r.Old.Path] = resolve(dir, r.New.Path); r.New.Version != "" {
-			m.roots[r.Old.Path] = cachedModule(r.New.Path, r.New.Version)
+func modulePath(dir string) string {
+	if declared := directives(filepath.Join(dir, "go.mod"))["module"]; declared != nil {
+		return declared[0][0]
+	}
+	return ""
+}
+
+func (m *module) replace(dir string, file map[string][][]string) {
+	for _, words := range file["replace"] {
+		switch with := words[slices.Index(words, "=>")+1:]; len(with) {
+		case 1:
+			m.roots[words[0]] = resolve(dir, with[0])
+		case 2:
+			m.roots[words[0]] = cachedModule(with[0], with[1])
 		}
 	}
 }
 
-// joinWorkspace adds the modules of the nearest go.work file.
-func (m *module) joinWorkspace() {
-	for dir := m.root; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
-		text := readRegular(filepath.Join(dir, "go.work"))
-		if work, err := modfile.ParseWork("go.work", text, nil); text != nil && err == nil {
-			for _, use := range work.Use {
-				root := resolve(dir, use.Path)
-				m.roots[modfile.ModulePath(readRegular(filepath.Join(root, "go.mod")))] = root
+var modWord = regexp.MustCompile("\"[^\"]*\"|`[^`]*`|//.*|[()]|[^\\s()\ufeff]+")
+
+// directives returns the lines of a go.mod or go.work file by their verbs, each as
+// at least one word. x/mod would do that, but users' binaries would depend on it.
+func directives(path string) map[string][][]string {
+	all := map[string][][]string{}
+	var block []string
+	for line := range strings.Lines(string(readRegular(path))) {
+		words := slices.Clone(block)
+		for _, word := range modWord.FindAllString(line, -1) {
+			switch {
+			case word == "(":
+				block = words
+			case word == ")":
+				block = nil
+			case !strings.HasPrefix(word, "//"):
+				words = append(words, strings.Trim(word, "\"`"))
 			}
-			m.replace(dir, work.Replace)
-			return
+		}
+		if len(words) > 1 {
+			all[words[0]] = append(all[words[0]], words[1:])
 		}
 	}
+	return all
 }
 
 func resolve(dir, name string) string {

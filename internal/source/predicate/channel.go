@@ -1,122 +1,180 @@
 package predicate
 
 import (
+	"cmp"
 	"go/ast"
-	"go/token"
+	"go/types"
+	"maps"
 	"slices"
 
+	"github.com/syncscope/syncscope/internal/idioms"
+	"github.com/syncscope/syncscope/internal/source/load"
 	"github.com/syncscope/syncscope/trace"
 )
 
-// An Offer describes a send that does not block.
-type Offer struct {
+// A TrySend describes a send in a select that has a default.
+type TrySend struct {
 	// Known says that the source was found. Otherwise nothing else is set.
 	Known bool
 	// Empty says that the message carries nothing but the fact of its sending.
 	Empty bool
-	// Handled says that the sender does something about a failure, or tries again.
+	// Handled says that after a failure the sender tries again, or does more than count or log.
 	Handled bool
 }
 
-// Offer describes the non-blocking send at s.
-func (r *Reader) Offer(s *trace.Stack) Offer {
-	calls := r.calls(s, aSend)
-	if len(calls) == 0 {
-		return Offer{}
-	}
-	c := calls[0]
-	at := slices.IndexFunc(c.path, is[*ast.SelectStmt])
-	if at < 0 {
-		return Offer{}
-	}
-	offer := Offer{Known: true}
-	for _, clause := range c.path[at].(*ast.SelectStmt).Body.List {
-		clause := clause.(*ast.CommClause)
-		if send, ok := clause.Comm.(*ast.SendStmt); ok {
-			offer.Empty = isConstant(send.Value)
-			// Leaving on success means that failure leads on to something else.
-			_, after := around(c.path[at+1], c.path[at])
-			offer.Handled = offer.Handled || leaves(clause) && (c.loop() != nil || len(after) > 0)
-		} else if clause.Comm == nil {
-			offer.Handled = offer.Handled || len(clause.Body) > 0 && contains(clause, isRemedy)
+// TrySend describes the non-blocking send at s.
+func (r *Reader) TrySend(s *trace.Stack) TrySend {
+	return memo(r, question{"try send", s, nil}, func() TrySend {
+		g, at := r.locate(s, sends)
+		if g == nil {
+			return TrySend{}
 		}
+		sent := slices.IndexFunc(at.cases, func(c *ast.CommClause) bool { _, ok := c.Comm.(*ast.SendStmt); return ok })
+		if sent < 0 {
+			return TrySend{}
+		}
+		message, next := at.cases[sent].Comm.(*ast.SendStmt).Value, g.next(at)
+		endsRound := func(s *step) bool { return s.kind == backEdge && s.in == at.in || at.in.isLeftBy(s) }
+		success, failure := g.reach(next[sent:sent+1], endsRound), g.reach(next[len(next)-1:], endsRound)
+		handled := failure.any(func(s *step) bool {
+			return isRemedy(s, at.in) && !success.any(func(other *step) bool {
+				return other.place == s.place || other.kind == backEdge && other.syntax == s.syntax
+			})
+		})
+		return TrySend{Known: true, Empty: isConstant(at.in.fn, message) || isEmptyStruct(at.in.fn.TypeOf(message)), Handled: handled}
+	})
+}
+
+func isEmptyStruct(t types.Type) bool {
+	return t != nil && types.Identical(t.Underlying(), types.NewStruct(nil, nil))
+}
+
+// isRemedy reports whether s, in the sender or in what that calls, makes up for a failed send.
+func isRemedy(s *step, sender *activation) bool {
+	switch s.kind {
+	case spawn, send, receive, choice:
+		return true
+	case backEdge:
+		return s.in == sender
+	case assign:
+		return s.in == sender && s.change != 0 && s.change != up
 	}
-	return offer
+	return s.op == idioms.Sleep || s.op == idioms.Yield
 }
 
-// isRemedy matches what a default case does beyond counting or logging.
-func isRemedy(n ast.Node) bool {
-	return is[*ast.GoStmt](n) || is[*ast.SendStmt](n) || is[*ast.AssignStmt](n) || isBranch(token.CONTINUE, token.GOTO)(n) ||
-		callOf(names("Sleep", "Gosched", "Store"))(n)
+// receivedFrom returns the channel that a case receives from, or nil.
+func receivedFrom(clause *ast.CommClause) ast.Expr {
+	if receive, ok := load.Communication(clause).(*ast.UnaryExpr); ok {
+		return receive.X
+	}
+	return nil
 }
 
-// GivesUp reports whether the select at s treats its timer as a time-out, and
-// not as the cue to look again.
-func (r *Reader) GivesUp(s *trace.Stack) bool {
-	calls := r.calls(s, aReceive)
-	if len(calls) == 0 {
+// isTimer reports whether a channel carries the time, as those of timers do.
+func isTimer(fn *load.Func, channel ast.Expr) bool {
+	if !load.IsChannel(fn.TypeOf(channel)) {
 		return false
 	}
-	choice, ok := calls[0].node().(*ast.SelectStmt)
-	return ok && slices.ContainsFunc(choice.Body.List, func(s ast.Stmt) bool {
-		clause := s.(*ast.CommClause)
-		return clause.Comm != nil && isTimeout(clause) && (leaves(clause) && !contains(clause, isBranch(token.CONTINUE)) || calls[0].loop() == nil)
+	path, name := idioms.TypeName(fn.TypeOf(channel).Underlying().(*types.Chan).Elem())
+	return path == "time" && name == "Time"
+}
+
+// isDone reports whether a channel is a context's.
+func isDone(fn *load.Func, channel ast.Expr) bool {
+	if value := fn.Value(fn.Var(channel)); value != nil {
+		channel = value
+	}
+	c, ok := ast.Unparen(channel).(*ast.CallExpr)
+	return ok && fn.Op(c) == idioms.ContextDone
+}
+
+// TimesOut reports whether the select at s gives up when its timer fires, and
+// does not take that as the cue to look again.
+func (r *Reader) TimesOut(s *trace.Stack) bool {
+	return memo(r, question{"times out", s, nil}, func() bool {
+		g, at := r.locate(s, receives)
+		if g == nil {
+			return false
+		}
+		for i, clause := range at.cases {
+			if isTimer(at.in.fn, receivedFrom(clause)) && !g.reach(g.next(at)[i:i+1], at.in.isLeftBy).has[at] {
+				return true
+			}
+		}
+		return false
 	})
 }
 
-// Retries reports whether the goroutine repeats the try at s until it succeeds,
-// rather than skip some work when it fails. It is unknown without the source.
-func (r *Reader) Retries(s *trace.Stack, send bool) (retries, known bool) {
-	calls := r.calls(s, aCall, "Try")
-	if send {
-		calls = r.calls(s, aSend)
-	}
-	for i, c := range calls {
-		if i > 0 && is[*ast.ExprStmt](c.path[c.statement()]) {
-			break
+// Retries reports whether the goroutine repeats the try at s, a call or a send,
+// until it succeeds: whether the outcome decides on leaving the loop around it.
+// One that skips some work on failure does not. It is unknown without the source.
+func (r *Reader) Retries(s *trace.Stack) (retries, known bool) {
+	answer := memo(r, question{"retries", s, nil}, func() [2]bool {
+		g, at := r.locate(s, func(in *instruction) bool { return in.kind == choice || in.kind == call && in.op != idioms.Sleep })
+		if g == nil || len(at.loops()) == 0 {
+			return [2]bool{false, g != nil}
 		}
-		if loop := c.loop(); loop != nil {
-			return c.endsLoop(loop), true
-		}
-		if contains(c.body, isBranch(token.GOTO)) {
-			return true, true
-		}
-		if c.signature.Results == nil {
-			break
-		}
-	}
-	return false, len(calls) > 0
-}
-
-// endsLoop reports whether the outcome of the call can end the loop around it.
-func (c call) endsLoop(loop ast.Node) bool {
-	body := loopBody(loop)
-	if !within(c.node(), body) {
-		return true
-	}
-	for at := 0; c.path[at] != loop; at++ {
-		switch n := c.path[at].(type) {
-		case *ast.IfStmt:
-			if !within(c.node(), n.Body) && contains(n, isExit) {
-				return true
+		l := at.loops()[0]
+		exits := func(from []*step) map[place]bool {
+			found := map[place]bool{}
+			round := g.reach(from, func(s *step) bool { return s == at || !l.contains(s) })
+			for _, s := range round.steps {
+				if !l.contains(s) {
+					for _, last := range round.predecessors[s] {
+						found[last.place] = true
+					}
+					found[s.place] = true
+				}
 			}
-		case *ast.CommClause:
-			if is[*ast.SendStmt](n.Comm) && leaves(n) {
-				return true
-			}
-		case *ast.AssignStmt:
-			result := variable(n.Lhs[len(n.Lhs)-1])
-			return contains(loop, func(n ast.Node) bool {
-				return slices.ContainsFunc(conditionsOf(n), func(e ast.Expr) bool { return mentions(e, result) }) && (n == loop || contains(n, isExit))
-			}) || leaves(body)
+			return found
 		}
-	}
-	return leaves(body)
-}
-
-func mentions(n ast.Node, name string) bool {
-	return contains(n, func(n ast.Node) bool {
-		e, ok := n.(ast.Expr)
-		return ok && isIdent(e, name)
+		one, other := g.next(at)[:1], g.next(at)[len(g.next(at))-1:]
+		if at.kind == call {
+			one, other = g.returned(at, zero), g.returned(at, nonZero)
+		}
+		return [2]bool{!maps.Equal(exits(one), exits(other)), true}
 	})
+	return answer[0], answer[1]
+}
+
+// Stop reports whether the goroutine that waits at s is an idle worker that
+// something could stop. A worker waits in a loop, or in the goroutine's own
+// function. how names the function that would stop it, or is "" for a context.
+func (r *Reader) Stop(s *trace.Stack) (how string, ok bool) {
+	g, at := r.locate(s, func(in *instruction) bool { return receives(in) || in.op == idioms.CondWait })
+	if g == nil {
+		return "", false
+	}
+	loops := len(at.loops())
+	if waits(at) {
+		loops-- // its own
+	}
+	if loops <= 0 && at.in.caller != nil {
+		return "", false
+	}
+	find := func(e ast.Expr, op idioms.Op) string { return r.files.FindUser(at.in.fn, e, at.in.stack, op) }
+	switch n := at.syntax.(type) {
+	case *ast.CallExpr:
+		how = find(at.expr, idioms.Broadcast)
+	case *ast.RangeStmt:
+		how = find(n.X, idioms.Close)
+	case *ast.UnaryExpr:
+		if how = find(n.X, idioms.Close); isDone(at.in.fn, n.X) {
+			return "", true
+		}
+	}
+	for i, clause := range at.cases {
+		channel := receivedFrom(clause)
+		// A case stops the worker if it never waits again, or if it can see that its channel is closed.
+		ends := !g.reach(g.next(at)[i:i+1], at.in.isLeftBy).has[at]
+		assignment, _ := clause.Comm.(*ast.AssignStmt)
+		if channel == nil || !ends && (assignment == nil || len(assignment.Lhs) < 2) {
+			continue
+		}
+		if how = cmp.Or(how, find(channel, idioms.Close)); ends && how == "" {
+			how = find(channel, idioms.Send)
+		}
+		ok = ok || isDone(at.in.fn, channel)
+	}
+	return how, ok || how != ""
 }

@@ -2,188 +2,291 @@ package predicate
 
 import (
 	"go/ast"
+	"go/constant"
 	"go/token"
-	"strings"
+	"go/types"
+	"slices"
+
+	"github.com/syncscope/syncscope/internal/idioms"
+	"github.com/syncscope/syncscope/internal/source/load"
 )
 
 // A change says how a variable is written, or must be for a wait to end.
 type change uint8
 
 const (
-	up      change = 1 << iota // grows, or becomes true or non-nil
-	down                       // shrinks, or becomes false, nil or zero
-	outset                     // is given a constant
-	several                    // changes by more than one step at once
+	up       change = 1 << iota // grows, or becomes true or non-nil
+	down                        // shrinks, or becomes false, nil or zero
+	absolute                    // is given a constant, whatever it was
+	several                     // changes by more than one unit
 
 	either = up | down
 )
 
 func (c change) reversed() change { return c&^either | c&up<<1 | c&down>>1 }
 
-// Effects are writes to variables, by name.
-type Effects map[string]change
+func (c change) direction() change { return c & either }
 
-func (e Effects) add(name string, c change) {
-	if name != "" && name != "_" {
-		e[name] |= c
-	}
-}
+// isDirected reports whether c goes one way only.
+func (c change) isDirected() bool { return c.direction() == up || c.direction() == down }
 
-// maxDepth bounds how deep calls are followed.
-const maxDepth = 3
+// A variable is shared state, known by its access path less the elements: all
+// the elements of a slice or a map count as one with it.
+type variable load.Path
 
-// collect adds the writes of n, and of the functions that it calls.
-func (e Effects) collect(s scope, n ast.Node, depth int) {
-	inspect(n, func(n ast.Node) {
-		switch n := n.(type) {
-		case *ast.IncDecStmt:
-			c := up
-			if n.Tok == token.DEC {
-				c = down
-			}
-			e.write(s, n.X, c)
-		case *ast.AssignStmt:
-			for i, left := range n.Lhs {
-				if n.Tok != token.DEFINE {
-					e.write(s, left, assigned(left, n.Tok, n.Rhs[min(i, len(n.Rhs)-1)]))
-				}
-			}
-		case *ast.CallExpr:
-			e.call(s, n, depth)
-		case *ast.ForStmt, *ast.RangeStmt:
-			e.repeat(s, n, depth)
-		}
-	})
-}
-
-// repeat marks what a loop steps, unless the loop is one that waits.
-func (e Effects) repeat(s scope, loop ast.Node, depth int) {
-	body := loopBody(loop)
-	if contains(body, callOf(waiting)) {
-		return
-	}
-	repeated := Effects{}
-	for _, statement := range body.List {
-		if !isLoop(statement) {
-			repeated.collect(s, statement, maxDepth)
+// covers reports whether a write to v may change w, which is v or a part of it.
+func (v variable) covers(w variable) bool {
+	for n := len(w.Fields); n >= 0; n-- {
+		if v.mayAlias(variable{w.Root, w.Fields[:n]}) {
+			return true
 		}
 	}
-	for name := range repeated {
-		if depth < maxDepth {
-			e[name] |= several
+	return false
+}
+
+// mayAlias reports whether v and w may be one variable. Two functions reach an
+// object by different paths, so paths are compared from their ends, and differ
+// only where they take different fields of one struct.
+func (v variable) mayAlias(w variable) bool {
+	if len(v.Fields) == 0 || len(w.Fields) == 0 {
+		return len(v.Fields) == len(w.Fields) && v.Root == w.Root || v.mayPointTo(w) || w.mayPointTo(v)
+	}
+	i, j := len(v.Fields)-1, len(w.Fields)-1
+	if v.Fields[i] != w.Fields[j] {
+		return false
+	}
+	for i >= 0 && j >= 0 && v.Fields[i] == w.Fields[j] {
+		i, j = i-1, j-1
+	}
+	return i < 0 || j < 0 || v.owner(i) == "" || v.owner(i) != w.owner(j)
+}
+
+// mayPointTo reports whether v is a parameter such as count *int, whose
+// argument is not known, and w a plain variable of the type that it points to.
+func (v variable) mayPointTo(w variable) bool {
+	if len(v.Fields)+len(w.Fields) > 0 || v.Root.Kind() != types.ParamVar || isBasic(v.Root.Type()) {
+		return false
+	}
+	// Two parameters of one function are there to be different.
+	if w.Root.Kind() == types.ParamVar && w.Root.Parent() == v.Root.Parent() {
+		return false
+	}
+	return types.Identical(load.Deref(v.Root.Type()), load.Deref(w.Root.Type()))
+}
+
+// owner names the type that has the ith field, or is "".
+func (v variable) owner(i int) string {
+	holder := v.Root
+	if i > 0 {
+		holder = v.Fields[i-1]
+	}
+	if holder == nil {
+		return ""
+	}
+	path, name := idioms.TypeName(holder.Type())
+	return path + name
+}
+
+// variable returns the shared variable that e stands for. It reports false for
+// one that is private to a call, and for a part of another object of the type
+// that holds the lock: with a.mu held, b.n is not the n in question.
+func (g *graph) variable(a *activation, e ast.Expr) (variable, bool) {
+	p := a.path(e)
+	v := variable{p.Root, slices.DeleteFunc(slices.Clone(p.Fields), func(f *types.Var) bool { return f == nil })}
+	if len(v.Fields) == 0 {
+		return v, v.Root != nil && a.isShared(v.Root)
+	}
+	return v, !g.lock.isOfAnother(p)
+}
+
+// isShared reports whether other goroutines may change v itself, or what it refers to.
+func (a *activation) isShared(v *types.Var) bool {
+	if v.Kind() == types.PackageVar {
+		return true
+	}
+	for a.binder != nil && !load.ContainsPos(a.fn.Top().Node, v.Pos()) {
+		a = a.binder
+	}
+	if v.Kind() != types.LocalVar && !isBasic(v.Type()) || a.fn.IsAddressed(v) {
+		return true
+	}
+	return a.fn.IsCaptured(v) && (!isBasic(v.Type()) || slices.ContainsFunc(a.fn.Assignments(v), func(set load.Assignment) bool {
+		// A loop's own variable is a new one in each round.
+		_, inHeader := a.fn.Parent(set.Node).(*ast.ForStmt)
+		return !inHeader && !load.ContainsPos(set.Node, v.Pos())
+	}))
+}
+
+func isBasic(t types.Type) bool {
+	_, ok := t.Underlying().(*types.Basic)
+	return ok
+}
+
+func isSlice(t types.Type) bool {
+	if t == nil {
+		return false
+	}
+	_, ok := t.Underlying().(*types.Slice)
+	return ok
+}
+
+type write struct {
+	variable
+	change change
+}
+
+// Effects are writes to shared variables.
+type Effects []write
+
+// on returns all that e does to v.
+func (e Effects) on(v variable) (c change) {
+	for _, w := range e {
+		if w.covers(v) {
+			c |= w.change
 		}
 	}
+	return c
 }
 
-func loopBody(loop ast.Node) *ast.BlockStmt {
-	if loop, ok := loop.(*ast.ForStmt); ok {
-		return loop.Body
+// effects returns the writes of the steps.
+func (g *graph) effects(steps ...*step) (e Effects) {
+	for _, s := range steps {
+		if s.kind != assign || s.change == 0 || s.expr == nil {
+			continue
+		}
+		if v, shared := g.variable(s.in, s.expr); shared {
+			e = append(e, write{v, s.change})
+		}
 	}
-	return loop.(*ast.RangeStmt).Body
+	return e
 }
 
-func (e Effects) write(s scope, target ast.Expr, c change) {
-	if id, ok := target.(*ast.Ident); !ok || !s.private(id.Name) {
-		e.add(variable(target), c)
+// truthOf tells whether e is zero, where that is plain from e alone.
+func truthOf(fn *load.Func, e ast.Expr) truth {
+	e = ast.Unparen(e)
+	switch value := fn.Types[e]; {
+	case value.IsNil():
+		return zero
+	case value.Value != nil:
+		if slices.Contains([]string{"0", "false", `""`}, value.Value.ExactString()) {
+			return zero
+		}
+		return nonZero
 	}
+	if address, ok := e.(*ast.UnaryExpr); ok && address.Op == token.AND {
+		return nonZero
+	}
+	// An error that a package declares, such as io.EOF.
+	if p := fn.Path(e); p.Root != nil && p.Fields == nil && p.Root.Kind() == types.PackageVar && types.IsInterface(p.Root.Type()) {
+		return nonZero
+	}
+	return unknown
 }
 
-func assigned(left ast.Expr, op token.Token, right ast.Expr) change {
-	right = ast.Unparen(right)
-	switch op {
-	case token.ADD_ASSIGN:
-		return step(up, right)
-	case token.SUB_ASSIGN:
-		return step(down, right)
-	case token.ASSIGN:
-	default:
-		return either
+func isConstant(fn *load.Func, e ast.Expr) bool {
+	literal, ok := ast.Unparen(e).(*ast.CompositeLit)
+	return ok && len(literal.Elts) == 0 || fn.Types[e].Value != nil || fn.Types[e].IsNil()
+}
+
+// updated returns the change of x += amount and the like. A nil amount is 1.
+func updated(fn *load.Func, operator token.Token, amount ast.Expr) change {
+	c := either
+	switch operator {
+	case token.INC, token.ADD, token.ADD_ASSIGN:
+		c = up
+	case token.DEC, token.SUB, token.SUB_ASSIGN:
+		c = down
 	}
-	switch value := right.(type) {
+	if amount == nil || c == either {
+		return c
+	}
+	size := fn.Types[amount].Value
+	if size == nil || size.Kind() != constant.Int {
+		if negated, ok := ast.Unparen(amount).(*ast.UnaryExpr); ok && negated.Op == token.SUB {
+			c = c.reversed()
+		}
+		return c | several
+	}
+	if constant.Sign(size) < 0 {
+		c = c.reversed()
+	}
+	if constant.BitLen(size) > 1 {
+		c |= several
+	}
+	return c
+}
+
+// assigned returns the change that an assignment of value makes to target.
+func assigned(fn *load.Func, target ast.Expr, operator token.Token, value ast.Expr) change {
+	if operator != token.ASSIGN {
+		return updated(fn, operator, value)
+	}
+	switch value := ast.Unparen(value).(type) {
 	case *ast.BinaryExpr:
-		if variable(value.X) == variable(left) && value.Op == token.ADD {
-			return step(up, value.Y)
-		}
-		if variable(value.X) == variable(left) && value.Op == token.SUB {
-			return step(down, value.Y)
+		if fn.Path(value.X).Equal(fn.Path(target)) {
+			return updated(fn, value.Op, value.Y)
 		}
 	case *ast.SliceExpr:
-		if value.High != nil && isZero(value.High) {
-			return down | outset
+		if value.High != nil && truthOf(fn, value.High) == zero {
+			return down | absolute
 		}
 		return down
 	case *ast.CallExpr:
-		switch name := calleeName(value); {
-		case name == "append" && len(value.Args) > 0 && is[*ast.SliceExpr](value.Args[0]), strings.HasPrefix(name, "Delete"):
-			return down
-		case name == "append" && (value.Ellipsis.IsValid() || len(value.Args) > 2):
-			return up | several
-		case name == "append", name == "Insert":
-			return up
-		}
+		return resliced(fn, value)
 	case *ast.UnaryExpr:
 		if value.Op == token.AND {
 			return up
 		}
 	}
 	switch {
-	case isZero(right):
-		return down | outset
-	case isIdent(right, "true"):
-		return up | outset
-	case isConstant(right):
-		return either | outset
+	case truthOf(fn, value) == zero:
+		return down | absolute
+	case isConstant(fn, value) && isCondition(fn, value):
+		return up | absolute
+	case isConstant(fn, value):
+		return either | absolute
 	}
 	return either
 }
 
-func step(direction change, amount ast.Expr) change {
-	if negative, ok := ast.Unparen(amount).(*ast.UnaryExpr); ok && negative.Op == token.SUB {
-		return step(direction.reversed(), negative.X)
+// resliced returns the change of s = f(s, ...).
+func resliced(fn *load.Func, c *ast.CallExpr) change {
+	switch op := fn.Op(c); {
+	case op == idioms.Shrink && isSlice(fn.TypeOf(c)):
+		return down
+	case op != idioms.Grow || !isSlice(fn.TypeOf(c)) || len(c.Args) == 0:
+		return either
 	}
-	if isLiteral(amount, "1") {
-		return direction
+	if _, cut := c.Args[0].(*ast.SliceExpr); cut && c.Ellipsis.IsValid() {
+		return down // append(s[:i], s[i+1:]...)
 	}
-	return direction | several
+	if c.Ellipsis.IsValid() || len(c.Args) > 2 && fn.Types[c.Fun].IsBuiltin() {
+		return up | several
+	}
+	return up
 }
 
-// mutators are the beginnings of the names of methods, declared elsewhere, that
-// change what they are called on.
-var mutators = map[string]change{
-	"Push": up, "Put": up, "Insert": up, "Enqueue": up, "Append": up, "Write": up, "Inc": up,
-	"Pop": down, "Remove": down, "Delete": down, "Dequeue": down, "Read": down, "Next": down, "Dec": down,
-	"Reset": down | outset, "Clear": down | outset, "Truncate": down,
-	"Swap": either, "CompareAndSwap": either, "Set": either,
-}
-
-func (e Effects) call(s scope, c *ast.CallExpr, depth int) {
-	name, target, args := calleeName(c), calledOn(c), c.Args
-	if (target == nil || isIdent(target, "atomic") || isIdent(target, "heap")) && len(args) > 0 {
-		target, args = args[0], args[1:]
-	}
-	callees := s.callees(c)
-	for _, callee := range callees {
-		if depth < maxDepth {
-			e.collect(callee, callee.body, depth+1)
-		}
+// called returns the change that a known function makes to its operand, or 0.
+func called(fn *load.Func, c *ast.CallExpr, op idioms.Op) change {
+	operand := fn.Operand(c)
+	if operand == nil || isSlice(fn.TypeOf(operand)) {
+		return 0 // a slice changes when the result is assigned
 	}
 	switch {
-	case target == nil, len(callees) > 0 && !is[*ast.SelectorExpr](target):
-	case name == "delete":
-		e.add(variable(target), down)
-	case name == "clear":
-		e.add(variable(target), down|outset)
-	case name == "close":
-		e.add(variable(target), up|outset)
-	case strings.HasPrefix(name, "Add") && len(args) == 1:
-		e.add(variable(target), step(up, args[0]))
-	case strings.HasPrefix(name, "Store") && len(args) > 0:
-		e.add(variable(target), assigned(target, token.ASSIGN, args[len(args)-1]))
-	default:
-		for prefix, how := range mutators {
-			if strings.HasPrefix(name, prefix) {
-				e.add(variable(target), how)
-			}
-		}
+	case op == idioms.Grow:
+		return up
+	case op == idioms.Shrink:
+		return down
+	case op == idioms.Clear:
+		return down | absolute
+	case op == idioms.Close:
+		return up | absolute
+	case len(c.Args) == 0:
+		return 0
+	case op == idioms.AtomicAdd:
+		return updated(fn, token.ADD, c.Args[len(c.Args)-1])
+	case op == idioms.AtomicStore, op == idioms.AtomicSwap:
+		return assigned(fn, operand, token.ASSIGN, c.Args[len(c.Args)-1])
 	}
+	return 0
 }

@@ -3,288 +3,308 @@ package predicate
 import (
 	"go/ast"
 	"go/token"
+	"go/types"
+	"math"
 	"slices"
-	"strings"
+
+	"github.com/syncscope/syncscope/internal/idioms"
+	"github.com/syncscope/syncscope/internal/source/load"
 )
 
-// A predicate is what keeps a goroutine waiting.
+// A predicate is what some tests read.
 type predicate struct {
-	// needs are the changes that would help to end the wait.
-	needs Effects
-	// enough are the flags whose setting ends it whatever else holds.
-	enough Effects
-	// lengths are the variables that are tested by their length.
-	lengths map[string]bool
-	// shared are the names through which every waiter reaches the same state.
-	shared []string
-	// since, if set, is where the lock was taken: older locals are out of date.
-	since token.Pos
+	terms []term
 
-	outside bool // it reads state that can change without the lock
-	own     bool // it differs from one waiter to the next
-	keyed   bool // it looks at one element, chosen by the waiter
-	opaque  bool // it calls something that could not be read
+	unguarded bool // state that changes without a lock
+	perCall   bool // a value that each call has for itself
+	keyed     bool // an element that such a value chooses
+	opaque    bool // a function that could not be read
 }
 
-func newPredicate() *predicate {
-	return &predicate{needs: Effects{}, enough: Effects{}, lengths: map[string]bool{}}
+// A term is a variable of a predicate.
+type term struct {
+	variable
+	// need is the direction in which it must change for the wait to end.
+	need change
+	// length says that its length is tested, and decisive that it is a flag
+	// which ends the wait whatever else holds.
+	length, decisive bool
 }
 
-func (p *predicate) empty() bool { return len(p.needs) == 0 && !p.outside && !p.opaque }
+// readsState reports whether the tests may depend on another goroutine.
+func (p *predicate) readsState() bool { return len(p.terms) > 0 || p.unguarded || p.opaque }
 
-// add takes in that the goroutine waits only while e has the given value.
-func (p *predicate) add(s scope, e ast.Expr, value bool, depth int) { p.term(s, e, value, true, depth) }
+func (p *predicate) has(match func(term) bool) bool { return slices.ContainsFunc(p.terms, match) }
 
-// term is add for a part of a condition; a vital part can end the wait alone.
-func (p *predicate) term(s scope, e ast.Expr, value, vital bool, depth int) {
-	need := down
-	if !value {
-		need = up
-	}
-	switch e := ast.Unparen(e).(type) {
-	case *ast.UnaryExpr:
-		if e.Op == token.NOT {
-			p.term(s, e.X, !value, vital, depth)
-			return
-		}
-	case *ast.BinaryExpr:
-		if e.Op == token.LAND || e.Op == token.LOR {
-			vital = vital && (e.Op == token.LAND) == value
-			p.term(s, e.X, value, vital, depth)
-			p.term(s, e.Y, value, vital, depth)
-		} else {
-			p.compare(s, e, need, depth)
-		}
-		return
-	case *ast.CallExpr:
-		if callees := s.callees(e); len(callees) > 0 && depth < maxDepth {
-			p.arguments(s, e)
-			for _, callee := range callees {
-				p.verdict(callee, value, vital, depth+1)
-			}
-			return
-		}
-	case *ast.Ident:
-		if definition := p.current(s, e); definition != nil {
-			p.term(s, definition, value, false, depth+1)
-			return
-		}
-	}
-	p.value(s, e, need, depth)
-	if name := variable(e); vital && p.needs[name] != 0 && !is[*ast.IndexExpr](e) {
-		p.enough.add(name, need)
-	}
+func (p *predicate) reads(v variable) bool {
+	return p.has(func(t term) bool { return v.covers(t.variable) })
 }
 
-// current returns what a local was computed from, unless that is out of date.
-func (p *predicate) current(s scope, id *ast.Ident) ast.Expr {
-	definition := s.definition(id.Name, id.Pos())
-	if definition == nil || isConstant(definition) || !s.private(id.Name) || within(definition, s.body) && definition.Pos() < p.since && p.since < s.body.End() {
-		return nil
-	}
-	return definition
+// isChangedBy reports whether e writes a variable of p.
+func (p *predicate) isChangedBy(e Effects) bool {
+	return p.has(func(t term) bool { return e.on(t.variable) != 0 })
 }
 
-// verdict takes in that the goroutine waits while the function's last result
-// has the given value.
-func (p *predicate) verdict(s scope, value, vital bool, depth int) {
-	receiver, _ := s.receiver()
-	p.shared = append(p.shared, receiver)
-	own := p.own
-	for _, statement := range s.body.List {
-		if branch, ok := statement.(*ast.IfStmt); ok && leaves(branch.Body) {
-			if result := lastResult(branch.Body.List[len(branch.Body.List)-1]); isIdent(result, "true") || isIdent(result, "false") {
-				p.term(s, branch.Cond, isIdent(result, "true") == value, false, depth)
-				continue
+// A guard is a test on which a step is control-dependent.
+type guard struct {
+	*step
+	// towards is the outcome that leads towards that step, and decisive says that
+	// the test is always made, and that its other outcome avoids the step.
+	towards, decisive bool
+}
+
+// An approach is the paths from some steps to a target.
+type approach struct {
+	*region
+	// chance is that of reaching the target if each test is a toss of a coin.
+	chance map[*step]float64
+	guards []guard
+}
+
+// approach follows paths to target, until they stop. A test guards the target if
+// its outcome changes the chance of getting there. Unlike post-dominance, that
+// also tells which way each operand of (a || b) && c must go.
+func (g *graph) approach(from []*step, target *step, stop func(*step) bool) approach {
+	ends := func(s *step) bool { return s == target || stop(s) || g.root.isLeftBy(s) }
+	all := g.reach(from, ends)
+	a := approach{region: all.leadingTo(target), chance: map[*step]float64{target: 1}}
+	// A path that panics is no way of avoiding the target.
+	live := search(all.filter(ends), func(s *step) []*step { return all.predecessors[s] })
+	outcomes := func(s *step) (chances []float64) {
+		for _, next := range g.next(s) {
+			if live.has[next] {
+				chances = append(chances, a.chance[next])
 			}
 		}
-		if result := lastResult(statement); result != nil {
-			p.term(s, result, value, vital && len(s.body.List) == 1, depth)
-		} else {
-			p.anyOf(s, statement, depth)
-		}
+		return chances
 	}
-	p.own = own // the arguments have told
-}
-
-func lastResult(s ast.Stmt) ast.Expr {
-	if result, ok := s.(*ast.ReturnStmt); ok && len(result.Results) > 0 {
-		return result.Results[len(result.Results)-1]
-	}
-	return nil
-}
-
-// anyOf takes in that the branches of n decide, in ways not known.
-func (p *predicate) anyOf(s scope, n ast.Node, depth int) {
-	inspect(n, func(n ast.Node) {
-		p.outside = p.outside || is[*ast.SelectStmt](n)
-		for _, e := range conditionsOf(n) {
-			p.value(s, e, either, depth)
-		}
-	})
-}
-
-// compare takes in a comparison whose truth must go up or down.
-func (p *predicate) compare(s scope, e *ast.BinaryExpr, truth change, depth int) {
-	left := either
-	switch {
-	case e.Op == token.GTR, e.Op == token.GEQ, e.Op == token.NEQ && isZero(e.Y):
-		left = truth
-	case e.Op == token.LSS, e.Op == token.LEQ, e.Op == token.EQL && isZero(e.Y):
-		left = truth.reversed()
-	case e.Op == token.EQL && isLimit(e.Y):
-		left = truth
-	}
-	for i, side := range []ast.Expr{e.X, e.Y} {
-		// Compared with a constant, a local stands for what it was computed from.
-		if id, ok := side.(*ast.Ident); ok && i == 0 && isConstant(e.Y) && depth < maxDepth && p.current(s, id) != nil {
-			side = p.current(s, id)
-		}
-		p.value(s, side, left, depth)
-		left = left.reversed()
-	}
-}
-
-// isLimit reports whether e reads like a bound that a count climbs to.
-func isLimit(e ast.Expr) bool {
-	if c, ok := e.(*ast.CallExpr); ok {
-		return calleeName(c) == "cap" || calleeName(c) == "len"
-	}
-	name := strings.ToLower(variable(e))
-	return slices.ContainsFunc([]string{"cap", "max", "limit", "size"}, func(word string) bool { return strings.Contains(name, word) })
-}
-
-// value takes in that e must change in the given direction.
-func (p *predicate) value(s scope, e ast.Expr, need change, depth int) {
-	switch e := ast.Unparen(e).(type) {
-	case *ast.BinaryExpr:
-		other := either
-		switch e.Op {
-		case token.ADD, token.MUL:
-			other = need
-		case token.SUB:
-			other = need.reversed()
-		default:
-			need = either
-		}
-		p.value(s, e.X, need, depth)
-		p.value(s, e.Y, other, depth)
-	case *ast.UnaryExpr:
-		p.value(s, e.X, either, depth)
-	case *ast.StarExpr:
-		p.needs.add(variable(e), need)
-	case *ast.IndexExpr:
-		if name := root(e.Index); name != "" && !slices.Contains(p.shared, name) && s.private(name) {
-			p.own, p.keyed = true, true
-		}
-		p.value(s, e.X, need, depth)
-	case *ast.SelectorExpr:
-		if name := root(e); !slices.Contains(p.shared, name) && s.private(name) {
-			p.own = true
-		}
-		p.needs.add(e.Sel.Name, need)
-	case *ast.Ident:
-		switch {
-		case isConstant(e):
-		case s.private(e.Name):
-			p.own = p.own || !isConstant(s.definition(e.Name, e.Pos()))
-		default:
-			p.needs.add(e.Name, need)
-		}
-	case *ast.CallExpr:
-		p.result(s, e, need, depth)
-	}
-}
-
-var (
-	measuring  = names("len", "Len", "Size", "Length", "Count")
-	converting = names("int", "int32", "int64", "uint", "uint32", "uint64", "float64", "min", "max")
-	// unguarded are the calls that read what no lock protects.
-	unguarded = names("Err", "Cause", "Now", "Since", "Until", "Before", "After", "Done")
-)
-
-// result takes in that what a call returns must change in the given direction.
-func (p *predicate) result(s scope, c *ast.CallExpr, need change, depth int) {
-	name, target := calleeName(c), calledOn(c)
-	if (target == nil || isIdent(target, "atomic")) && len(c.Args) > 0 {
-		target = c.Args[0]
-	}
-	callees := s.callees(c)
-	switch {
-	case name == "cap":
-	case converting[name]:
-		for _, argument := range c.Args {
-			p.value(s, argument, need, depth)
-		}
-	case strings.HasPrefix(name, "Load") && len(callees) == 0, strings.HasPrefix(name, "CompareAndSwap"):
-		p.outside = true
-		p.needs.add(variable(target), need)
-	case unguarded[name] && len(callees) == 0:
-		p.outside = true
-	case measuring[name] && target != nil && (len(callees) == 0 || is[*ast.SelectorExpr](target)):
-		p.lengths[variable(target)] = true
-		p.value(s, target, need, depth)
-	case len(callees) == 0 || depth >= maxDepth:
-		p.opaque = true
-		p.own = p.own || calledOn(c) == nil && s.private(name)
-		if is[*ast.SelectorExpr](target) {
-			p.needs.add(variable(target), either)
-		}
-	}
-	if depth >= maxDepth || len(callees) == 0 {
-		return
-	}
-	p.arguments(s, c)
-	own := p.own
-	for _, callee := range callees {
-		receiver, _ := callee.receiver()
-		p.shared = append(p.shared, receiver)
-		p.anyOf(callee, callee.body, depth+1)
-		if n := len(callee.body.List); n > 0 && lastResult(callee.body.List[n-1]) != nil {
-			p.value(callee, lastResult(callee.body.List[n-1]), need, depth+1)
-		}
-	}
-	p.own = own
-}
-
-func (p *predicate) arguments(s scope, c *ast.CallExpr) {
-	for _, argument := range c.Args {
-		if name := root(argument); name != "" && name != "ctx" && !slices.Contains(p.shared, name) && s.private(name) {
-			p.own = true
-		}
-	}
-}
-
-// guard takes in how parent decides whether its child runs, leaving out the
-// tests that skip accepts.
-func (p *predicate) guard(s scope, parent, child ast.Node, skip func(ast.Node) bool) {
-	switch parent := parent.(type) {
-	case *ast.ForStmt:
-		if child == parent.Body && parent.Cond != nil && !skip(parent.Cond) {
-			p.add(s, parent.Cond, true, 0)
-		}
-	case *ast.IfStmt:
-		if (child == parent.Body || child == parent.Else) && !skip(parent.Cond) {
-			p.add(s, parent.Cond, child == parent.Body, 0)
-		}
-	case *ast.SwitchStmt:
-		for _, e := range conditionsOf(parent) {
-			if !skip(e) {
-				p.value(s, e, either, 0)
+	for moved, round := true, 0; moved && round < maxRounds; round++ {
+		moved = false
+		for _, s := range a.steps[min(1, len(a.steps)):] {
+			sum, chances := 0.0, outcomes(s)
+			for _, c := range chances {
+				sum += c / float64(len(chances))
 			}
+			moved = moved || sum-a.chance[s] > sum*tolerance*tolerance
+			a.chance[s] = sum
 		}
-	case *ast.CommClause:
-		p.outside = p.outside || parent.Comm == nil && !skip(parent)
 	}
-	before, _ := around(parent, child)
-	for _, statement := range before {
-		if skip(statement) || !contains(statement, isJump) {
+	for _, s := range a.steps {
+		chances := outcomes(s)
+		if s == target || len(chances) < 2 || slices.Min(chances) > slices.Max(chances)*(1-tolerance) {
 			continue
 		}
-		if branch, ok := statement.(*ast.IfStmt); ok && branch.Else == nil && leaves(branch.Body) {
-			p.add(s, branch.Cond, false, 0)
-		} else {
-			p.anyOf(s, statement, 0)
+		bypassed := g.reach(from, func(other *step) bool { return other.place == s.place || ends(other) }).has[target]
+		a.guards = append(a.guards, guard{s, chances[0] > chances[1], slices.Min(chances) == 0 && !bypassed})
+	}
+	return a
+}
+
+// Loops make the chances a fixed point, which is found by iteration.
+const (
+	tolerance = 1e-3
+	maxRounds = 500
+)
+
+// isCertain reports whether every path from s reaches the target.
+func (a approach) isCertain(s *step) bool { return math.Abs(1-a.chance[s]) < tolerance }
+
+// A reading adds the operands of tests to a predicate.
+type reading struct {
+	*predicate
+	g *graph
+	// isFresh reports whether a local variable still holds what an assignment
+	// gave it from the shared state. If nil, all do.
+	isFresh func(*activation, load.Assignment) bool
+	// budget ends the cycles that assignments and calls can have.
+	budget int
+}
+
+const maxOperands = 200
+
+// tests returns what the tests among the steps read.
+func (g *graph) tests(steps ...*step) *predicate {
+	r := reading{predicate: new(predicate), g: g}
+	for _, s := range steps {
+		r.add(guard{step: s})
+	}
+	return r.predicate
+}
+
+func (r *reading) add(test guard) {
+	r.budget = maxOperands
+	r.unguarded = r.unguarded || receives(test.instruction)
+	if !test.isOpenTest() {
+		return
+	}
+	need, first := up, len(r.terms)
+	if _, ranges := test.syntax.(*ast.RangeStmt); ranges {
+		need = either
+	} else if test.towards {
+		need = down
+	}
+	r.value(test.in, test.expr, need)
+	if added := r.terms[first:]; test.decisive && len(added) == 1 && isFlag(test.in.fn, test.expr) {
+		added[0].decisive = true
+	}
+}
+
+// isOpenTest reports whether s is a test whose outcome is not known already.
+func (s *step) isOpenTest() bool { return s.kind == test && s.expr != nil && !s.isDecided() }
+
+// isFlag reports whether a test is of a whole variable, and not of a size or an element.
+func isFlag(fn *load.Func, e ast.Expr) bool {
+	switch e := e.(type) {
+	case *ast.BinaryExpr:
+		return fn.Types[e.Y].IsNil() && isFlag(fn, e.X)
+	case *ast.IndexExpr:
+		return false
+	}
+	return true
+}
+
+// value adds that e must change in the given direction.
+func (r *reading) value(a *activation, e ast.Expr, need change) {
+	if r.budget--; r.budget < 0 || e == nil || isConstant(a.fn, e) {
+		return
+	}
+	switch e := ast.Unparen(e).(type) {
+	case *ast.BinaryExpr:
+		left, right := operandNeeds(a.fn, e, need)
+		r.value(a, e.X, left)
+		r.value(a, e.Y, right)
+	case *ast.UnaryExpr:
+		if r.unguarded = r.unguarded || e.Op == token.ARROW; e.Op == token.AND {
+			r.value(a, e.X, need)
+		} else if e.Op != token.ARROW {
+			r.value(a, e.X, need.reversed())
+		}
+	case *ast.CallExpr:
+		r.result(a, e, 0, need)
+	case *ast.TypeAssertExpr:
+		r.value(a, e.X, need)
+	default:
+		r.operand(a, e, need, false)
+	}
+}
+
+// operandNeeds returns how the operands of e must change for e to change as needed.
+func operandNeeds(fn *load.Func, e *ast.BinaryExpr, need change) (left, right change) {
+	withZero := truthOf(fn, e.Y) == zero || truthOf(fn, e.X) == zero
+	switch {
+	case e.Op == token.GTR, e.Op == token.GEQ, e.Op == token.SUB:
+		return need, need.reversed()
+	case e.Op == token.LSS, e.Op == token.LEQ:
+		return need.reversed(), need
+	case e.Op == token.EQL && withZero:
+		return need.reversed(), need.reversed()
+	case e.Op == token.NEQ && withZero, e.Op == token.ADD, e.Op == token.MUL, e.Op == token.LAND, e.Op == token.LOR:
+		return need, need
+	}
+	return either, either
+}
+
+// operand adds a variable, a field or an element.
+func (r *reading) operand(a *activation, e ast.Expr, need change, length bool) {
+	for n := range load.Walk(e) {
+		if element, ok := n.(*ast.IndexExpr); ok {
+			key := reading{predicate: new(predicate), g: r.g, isFresh: r.isFresh, budget: r.budget / 2}
+			key.value(a, element.Index, either)
+			r.keyed = r.keyed || key.perCall
+			r.perCall = r.perCall || key.perCall
 		}
 	}
+	v, shared := r.g.variable(a, e)
+	if shared {
+		r.terms = append(r.terms, term{variable: v, need: need, length: length})
+	}
+	if local := a.fn.Var(e); !shared && local != nil {
+		r.local(a, local, need, length)
+	} else if !shared || !r.g.lock.sharesRoot(v) {
+		r.perCall = true
+	}
+}
+
+// local adds what a private variable was computed from.
+func (r *reading) local(a *activation, v *types.Var, need change, length bool) {
+	follow := func(a *activation, e ast.Expr, result int) {
+		first := len(r.terms)
+		if c, ok := e.(*ast.CallExpr); ok && r.budget > 0 {
+			r.budget--
+			r.result(a, c, result, need)
+		} else {
+			r.value(a, e, need)
+		}
+		for i := first; length && i < len(r.terms); i++ {
+			r.terms[i].length = true
+		}
+	}
+	if binder, argument := a.argument(v); argument != nil && a.stack == nil {
+		follow(binder, argument, 0)
+		return
+	}
+	assignments := a.fn.Assignments(v)
+	r.perCall = r.perCall || v.Kind() == types.ParamVar || v.Kind() == types.RecvVar
+	for _, set := range assignments {
+		if set.In == a.fn && (r.isFresh == nil || r.isFresh(a, set)) {
+			follow(a, set.Value, set.Result)
+		} else if set.Value != nil && !isConstant(a.fn, set.Value) {
+			r.perCall = true
+		}
+	}
+}
+
+// result adds that a result of a call must change in the given direction.
+func (r *reading) result(a *activation, c *ast.CallExpr, result int, need change) {
+	switch op, function := a.fn.Op(c), a.fn.Types[c.Fun]; {
+	case op == idioms.Len && a.fn.Operand(c) != nil:
+		r.operand(a, a.fn.Operand(c), need, true)
+		return
+	case (op == idioms.AtomicLoad || op == idioms.AtomicSwap || op == idioms.AtomicAdd) && a.fn.Operand(c) != nil:
+		r.unguarded = true
+		r.operand(a, a.fn.Operand(c), need, false)
+		return
+	case readsUnguarded(a.fn, c):
+		r.unguarded = true
+		return
+	case op != idioms.Unknown:
+		return
+	case function.IsType(), function.IsBuiltin():
+		for _, argument := range c.Args {
+			r.value(a, argument, need)
+		}
+		return
+	}
+	if callee := r.g.inlined(a, c); callee != nil {
+		inner := reading{predicate: r.predicate, g: r.g, budget: r.budget / 2}
+		for n := range load.Walk(callee.fn.Body) {
+			if ret, ok := n.(*ast.ReturnStmt); ok && result < len(ret.Results) && truthOf(callee.fn, ret.Results[result]) == unknown {
+				inner.value(callee, ret.Results[result], need)
+			}
+		}
+		return
+	}
+	r.opaque = true
+	if a.fn.Var(c.Fun) != nil {
+		r.perCall = true // a function that the caller passed
+	} else if v, shared := r.g.variable(a, c.Fun); shared && len(v.Fields) > 0 {
+		r.terms = append(r.terms, term{variable: v, need: either})
+	}
+}
+
+// readsUnguarded reports whether a call, or one in its operands, looks at a context or the time.
+func readsUnguarded(fn *load.Func, c *ast.CallExpr) bool {
+	for n := range load.Walk(c) {
+		if c, ok := n.(*ast.CallExpr); ok && (fn.Op(c) == idioms.ContextErr || fn.Op(c) == idioms.Clock) {
+			return true
+		}
+	}
+	return false
+}
+
+func (g *graph) inlined(a *activation, c *ast.CallExpr) *activation {
+	if site := a.code.at[c]; site != nil {
+		return g.callee(a, site)
+	}
+	return nil
 }

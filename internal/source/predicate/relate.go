@@ -1,167 +1,128 @@
 package predicate
 
-import "maps"
+import "slices"
 
-// moves reports whether e writes a tested variable in the direction that the
-// wait needs, or against it, with all the given qualities.
-func (w *Wait) moves(e Effects, against bool, qualities change) bool {
-	for name, how := range e {
-		need := w.test.needs[name]
-		if against {
-			need = need.reversed()
-		}
-		if how&need&either != 0 && how&qualities == qualities {
-			return true
-		}
-	}
-	return false
+func (t term) isEnabledBy(e Effects) bool { return e.on(t.variable)&t.need != 0 }
+
+func (t term) isDisabledBy(e Effects) bool { return e.on(t.variable)&t.need.reversed() != 0 }
+
+// EnabledBy reports whether e may bring the end of the wait nearer.
+func (w *Wait) EnabledBy(e Effects) bool {
+	return w.has(func(t term) bool { return t.isEnabledBy(e) })
 }
 
-// HelpedBy reports whether e brings the end of the wait nearer.
-func (w *Wait) HelpedBy(e Effects) bool { return w.moves(e, false, 0) }
-
-// HinderedBy reports whether e takes away what the wait is for.
-func (w *Wait) HinderedBy(e Effects) bool { return w.moves(e, true, 0) }
+// DisabledBy reports whether e may take away what the wait is for.
+func (w *Wait) DisabledBy(e Effects) bool {
+	return w.has(func(t term) bool { return t.isDisabledBy(e) })
+}
 
 // Consumes reports whether a waiter that goes on takes away what it waited for.
-func (w *Wait) Consumes() bool { return w.HinderedBy(w.Then) }
+func (w *Wait) Consumes() bool { return w.DisabledBy(w.Writes) }
 
-// EndedBy reports whether s surely sets a flag that alone ends the wait.
+// SurelyEnabledBy reports whether s, on its main path, changes the predicate the
+// way that the wait needs, and never the other way.
+func (w *Wait) SurelyEnabledBy(s *Section) bool {
+	return w.EnabledBy(s.MainWrites) && !w.DisabledBy(s.Writes)
+}
+
+// EndedBy reports whether s, on its main path, sets a flag that alone ends the wait.
 func (w *Wait) EndedBy(s *Section) bool {
-	for name, how := range s.Always {
-		if need := w.test.enough[name]; need != 0 && how == need|outset && s.Writes[name] == how {
-			return true
-		}
-	}
-	return false
+	return w.has(func(t term) bool {
+		set := t.need | absolute
+		return t.decisive && s.MainWrites.on(t.variable) == set && s.Writes.on(t.variable) == set
+	})
 }
 
-// FreesSeveral reports whether e may let more than one such waiter go on: it
+// SeveralEnabledBy reports whether e may let more than one such waiter go on: it
 // provides several units, or something that waiters do not use up.
-func (w *Wait) FreesSeveral(e Effects) bool {
-	for name, how := range e {
-		need := w.test.needs[name]
-		if how&need&either == 0 {
-			continue
-		}
-		if how&several != 0 || w.Then[name]&need.reversed()&either == 0 && (how&outset != 0 || !w.Consumes()) {
-			return true
-		}
-	}
-	return false
+func (w *Wait) SeveralEnabledBy(e Effects) bool {
+	return w.has(func(t term) bool {
+		how := e.on(t.variable)
+		lasts := !t.isDisabledBy(w.Writes) && (how&absolute != 0 || !w.Consumes())
+		return t.isEnabledBy(e) && (how&several != 0 || lasts)
+	})
 }
 
-// Undone reports whether reset takes back all that set did for a waiter which
-// does not use it up itself. Plain adds that both just assign constants.
-func (w *Wait) Undone(set, reset *Section) (undone, plain bool) {
-	plain = true
-	for name, how := range set.Writes {
-		need := w.test.needs[name]
-		if how&need&either == 0 {
+// UndoneBy reports whether reset takes back all that set did for a waiter which
+// does not change that state itself. isFlag adds that both just assign constants.
+func (w *Wait) UndoneBy(set, reset *Section) (undone, isFlag bool) {
+	isFlag = !w.Consumes()
+	for _, t := range w.terms {
+		if !t.isEnabledBy(set.Writes) {
 			continue
 		}
-		if reset.Writes[name]&need.reversed()&either == 0 || w.Then[name] != 0 {
+		if !t.isDisabledBy(reset.Writes) || w.Writes.on(t.variable) != 0 {
 			return false, false
 		}
-		undone, plain = true, plain && how&reset.Writes[name]&outset != 0
+		undone, isFlag = true, isFlag && set.Writes.on(t.variable)&reset.Writes.on(t.variable)&absolute != 0
 	}
-	return undone, undone && plain && !w.Consumes()
+	return undone, undone && isFlag
 }
 
-// Trusts reports whether the woken goroutine changes or uses shared state
-// before it has tested it again.
-func (w *Wait) Trusts() bool { return w.Checked && !w.Loops && (w.indexes || len(w.unchecked) > 0) }
+// ActsUntested reports whether the woken goroutine changes or uses shared state
+// before it has tested its predicate again.
+func (w *Wait) ActsUntested() bool { return w.Tested && (w.usesUntested || len(w.untested) > 0) }
 
-// TakenBy reports whether s surely takes what the wait is for. A write whose
-// direction cannot be told counts only if s is the waiter's own code, a peer.
-func (w *Wait) TakenBy(s *Section, peer bool) bool {
-	for name, how := range s.Writes {
-		need := w.test.needs[name] & either
+// isTakenBy reports whether s surely takes what the wait is for. peer says that
+// s is the waiter's own code, run by another goroutine.
+func (w *Wait) isTakenBy(s *Section, peer bool) bool {
+	return w.has(func(t term) bool {
+		how, own := s.Writes.on(t.variable), w.Writes.on(t.variable)
 		switch {
-		case need == 0, w.retested[name] && !w.Loops:
-		case need != either && how&either != either:
-			if how&either != need {
-				return true
-			}
-		case need == either && w.Loops && how&outset == 0: // a turn or a ticket
-		case peer && w.Then[name] != 0, how&either != either && w.Then[name]&either == how&either:
-			return true
+		case how == 0:
+			return false
+		case t.need.isDirected() && how.isDirected():
+			return how.direction() != t.need
+		case t.need == either && w.Retests && how&absolute == 0:
+			return false // a turn or a ticket, which moves on for everyone
 		}
-	}
-	return false
+		// The direction cannot be told, but s does what the waiter itself would.
+		return peer && own != 0 || how.isDirected() && own.direction() == how.direction()
+	})
 }
 
-// excludes reports whether e writes something that s tests and the wait does not.
+// excludes reports whether e writes something that s tests and the wait does
+// not, as a reader's count keeps a writer out.
 func (w *Wait) excludes(e Effects, s *Section) bool {
-	for name := range e {
-		if s.tests[name] && w.test.needs[name] == 0 {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(e, func(x write) bool { return s.tests.reads(x.variable) && !w.reads(x.variable) })
 }
 
-// SpoiltBy reports whether it does harm if s runs between the notification and
-// the return of a waiter that trusts it: s takes what the waiter was due, and
-// the waiter then uses it too, or enters beside a goroutine that excludes it.
-func (w *Wait) SpoiltBy(s *Section, peer bool) bool {
-	if !w.Trusts() || !w.TakenBy(s, peer) {
-		return false
-	}
-	for name, how := range w.unchecked {
-		if need := w.test.needs[name] & either; need != either && need == how&either {
-			return false // it redeems something that was set aside for it
-		}
-	}
-	return w.acted() || w.excludes(w.unchecked, s)
+// InvalidatedBy reports whether it does harm if s runs between the notification
+// and the return of a waiter that acts untested: s takes what the waiter was due,
+// and the waiter then uses it too, or enters beside a goroutine that it excludes.
+func (w *Wait) InvalidatedBy(s *Section, peer bool) bool {
+	// A waiter that moves its own predicate towards true redeems a reservation.
+	reserved := w.has(func(t term) bool { return t.need.isDirected() && w.untested.on(t.variable).direction() == t.need })
+	return w.ActsUntested() && w.isTakenBy(s, peer) && !reserved && (w.usesUntested || w.excludes(w.untested, s))
 }
 
-// CompetesWith reports whether the waiter, whose own section is own, wants a turn
-// at what s takes. One that only waits for others to finish does not.
+// CompetesWith reports whether the waiter wants a turn at what s takes. One that
+// only waits for others to finish does not. own is the waiter's section, or nil.
 func (w *Wait) CompetesWith(s, own *Section, peer bool) bool {
-	if !w.TakenBy(s, peer) && (!peer || w.Loops || !w.HinderedBy(s.Writes)) {
+	// Where the releaser hands over, a waiter's taking is in its section's fast path.
+	handedOver := !w.Retests && own != nil && w.DisabledBy(own.Writes)
+	if !w.isTakenBy(s, peer) && !(peer && handedOver) {
 		return false
 	}
-	if own == nil || w.Consumes() || w.excludes(w.Then, s) || !w.Loops && w.HinderedBy(own.Writes) {
+	if own == nil || handedOver || w.Consumes() || w.excludes(w.Writes, s) {
 		return true
 	}
 	// What is left is one that does its work under the lock, once a count is down.
-	for name, need := range w.test.needs {
-		if need != down || w.test.lengths[name] || s.Writes[name]&outset != 0 {
-			return false
-		}
-	}
-	return !w.Passive
+	return !w.OnlyWaits && !w.has(func(t term) bool { return t.need != down || t.length || s.Writes.on(t.variable)&absolute != 0 })
 }
 
-// SeenBy reports whether s looks at anything that the wait is for.
-func (w *Wait) SeenBy(s *Section) bool {
-	for name := range w.test.needs {
-		if s.mentions[name] || s.tests[name] {
-			return true
-		}
-	}
-	return false
-}
-
-// WantsSupply reports whether the wait is only for something to appear, as an
+// WaitsForWork reports whether the wait is only for something to appear, as an
 // idle worker's is, and not for others to leave or to make room.
-func (w *Wait) WantsSupply() bool {
-	for name, need := range w.test.needs {
-		if need&up == 0 && w.Then[name] != 0 {
-			return false
-		}
+func (w *Wait) WaitsForWork() bool {
+	return w.Consumes() && !w.has(func(t term) bool { return t.need == down && w.Writes.on(t.variable) != 0 })
+}
+
+// SamePredicate reports whether two waits are known to be for the same thing.
+func (w *Wait) SamePredicate(other *Wait) bool {
+	includes := func(a, b *Wait) bool {
+		return !a.has(func(t term) bool {
+			return !b.has(func(u term) bool { return t.need == u.need && t.mayAlias(u.variable) })
+		})
 	}
-	return w.Consumes()
-}
-
-// Like reports whether two waits are for the same thing, as far as names tell.
-func (w *Wait) Like(other *Wait) bool {
-	return w.Known && other.Known && w.Own == other.Own && maps.Equal(w.test.needs, other.test.needs)
-}
-
-// SurelyHelpedBy reports whether s, on its main path, moves a tested variable
-// the one way that the wait needs, and leaves the others alone.
-func (w *Wait) SurelyHelpedBy(s *Section) bool {
-	return w.HelpedBy(s.Always) && !w.HinderedBy(s.Writes)
+	return w.Known && other.Known && w.PerWaiter == other.PerWaiter && includes(w, other) && includes(other, w)
 }

@@ -5,181 +5,375 @@ import (
 	"go/token"
 	"slices"
 
+	"github.com/syncscope/syncscope/internal/idioms"
+	"github.com/syncscope/syncscope/internal/source/load"
 	"github.com/syncscope/syncscope/trace"
 )
-
-var waiting = names("Wait", "WaitContext", "WaitRank", "WaitRankContext")
 
 // A Wait describes the code around a wait for a change to what a lock guards:
 // a condition's Wait, or a receive or sleep between two critical sections.
 type Wait struct {
 	// Known says that the source was found. Otherwise nothing else is set.
 	Known bool
-	// Checked says that shared state is tested between the Lock and the wait.
-	Checked bool
-	// Stale says that it is not, but was tested before the Lock.
-	Stale bool
-	// Loops says that the woken goroutine tests the state again before it acts,
-	// and may wait again. Tight adds that it keeps the lock meanwhile.
-	Loops, Tight bool
-	// Outside says that the test reads something that needs no lock to change:
-	// an atomic, a context, a channel or the time.
-	Outside bool
-	// Own says that the test differs between waiters, and Keyed that each looks
-	// at its own element of a collection.
-	Own, Keyed bool
-	// Passive says that the goroutine does nothing under the lock once it goes on.
-	Passive bool
-	// Repeated says that the whole wait is a step of some outer loop, and Serves
-	// that this loop has no end of its own, like a worker's.
-	Repeated, Serves bool
-	// Escapes says that a woken goroutine may give up, on a context or the like,
-	// without using what it was woken for and without notifying.
-	Escapes bool
-	// Announces says that it changes something just before it waits, as others
-	// would need in order to know that it does.
-	Announces bool
-	// Then is what the goroutine changes under the lock once it goes on.
-	Then Effects
+	// Tested says that a predicate is tested between the Lock and the wait.
+	// TestedEarlier says that one is tested only before that Lock.
+	Tested, TestedEarlier bool
+	// Retests says that the wait is in a loop that tests again before it acts.
+	// KeepsLock adds that the loop gives the lock up only to wait.
+	Retests, KeepsLock bool
+	// Unguarded says that the predicate reads what needs no lock to change: an
+	// atomic, a context, a channel or the time.
+	Unguarded bool
+	// PerWaiter says that the predicate differs between waiters, and Keyed that
+	// each looks at its own element of a collection.
+	PerWaiter, Keyed bool
+	// Registers says that the goroutine writes something just before it waits, as
+	// others would need in order to know that it does.
+	Registers bool
+	// OnlyWaits says that it does nothing under the lock once it goes on.
+	OnlyWaits bool
+	// MayGiveUp says that it may leave, on a context or the like, without using
+	// what it was woken for and without notifying.
+	MayGiveUp bool
+	// InOuterLoop says that the whole wait is a step of another loop, and
+	// InEndlessLoop that this loop has no count of its own, like a worker's.
+	InOuterLoop, InEndlessLoop bool
+	// Writes is what the goroutine changes under the lock once it goes on.
+	Writes Effects
 
-	test      *predicate
-	unchecked Effects // the writes between the waking and any new test
-	retested  map[string]bool
-	indexes   bool // an element of what was tested is used meanwhile
-	loop      span
+	*predicate
+	// untested are the writes between the waking and any new test, and
+	// usesUntested says that it takes what it waited for by then.
+	untested     Effects
+	usesUntested bool
+	// loop has the lines of the wait loop, in one recorded frame.
+	loop struct {
+		frame       *trace.Stack
+		first, last int
+	}
 }
 
-// A span is some lines of one call of a function.
-type span struct {
-	frame       *trace.Stack
-	first, last int
-}
-
-// Wait describes the wait at the given stack, in the critical section that
-// began at lock. op is trace.OpWait, trace.OpRecv or trace.OpSleep.
+// Wait describes the wait at the given stack, in or after the critical section
+// that began at lock. op is trace.OpWait, trace.OpRecv or trace.OpSleep.
 func (r *Reader) Wait(op trace.Op, wait, lock *trace.Stack) *Wait {
-	key := [2]*trace.Stack{wait, lock}
-	if w := r.waits[key]; w != nil {
-		return w
-	}
-	w := &Wait{test: newPredicate(), Then: Effects{}, unchecked: Effects{}, retested: map[string]bool{}}
-	var calls []call
-	switch op {
-	case trace.OpWait:
-		calls = r.calls(wait, aCall, "Wait")
-	case trace.OpSleep:
-		calls = r.calls(wait, aCall, "Sleep")
-	default:
-		calls = r.calls(wait, aReceive)
-	}
-	if len(calls) > 0 {
-		w.Known = true
-		reading := waitReading{Wait: w, calls: calls, holding: op == trace.OpWait}
-		reading.findLock(lock)
-		reading.lookBack()
-		reading.lookAhead()
-	}
-	return remember(&r.waits, key, w)
+	return memo(r, question{"wait", wait, lock}, func() *Wait {
+		wanted := receives
+		if op != trace.OpRecv {
+			wanted = calls(idioms.CondWait, idioms.Sleep)
+		}
+		g, at := r.locate(wait, wanted)
+		if g == nil {
+			return &Wait{predicate: new(predicate)}
+		}
+		w := &waitSearch{Wait: &Wait{Known: true}, graph: g, at: at, holds: op == trace.OpWait}
+		w.findLock(r.frames(lock, acquires))
+		w.findPredicate()
+		w.findLoop()
+		w.findWrites()
+		w.Unguarded, w.PerWaiter, w.Keyed = w.unguarded, w.perCall, w.keyed
+		return w.Wait
+	})
 }
 
-// A waitReading works a Wait out.
-type waitReading struct {
+// A waitSearch works a Wait out.
+type waitSearch struct {
 	*Wait
-	calls   []call
-	holding bool // the wait returns with the lock
+	*graph
+	at    *step
+	holds bool // the wait returns with the lock
 
-	locker   int // the call whose function leads to the Lock too
-	lockLine int
-	// tally is what changes between the test and the wait, as a count of waiters.
-	tally Effects
+	// taken is the Lock, if it was found, and owner the innermost call that both
+	// it and the wait are in.
+	taken *step
+	owner *activation
+	// before leads from the Lock, or from an earlier test, to the wait.
+	before approach
+	// registered is what the goroutine writes once it is bound to wait.
+	registered Effects
+	// cycle leads from the wait round to it again, if it Retests.
+	cycle  *region
+	within activeLoop
 }
 
-func (w *waitReading) findLock(lock *trace.Stack) {
-	for i, c := range w.calls {
-		for at := lock; at != nil; at = at.Caller {
-			if at.Caller == c.stack.Caller && at.Function == c.stack.Function {
-				w.locker, w.lockLine = i, at.Line
-				return
-			}
+func (w *waitSearch) findLock(frames []frame) {
+	if w.holds {
+		w.lock.roots = append(w.lock.roots, w.at.in.path(w.at.expr).Root)
+	}
+	for w.owner = w.at.in; ; w.owner = w.owner.caller {
+		own := w.owner.stack
+		shared := slices.IndexFunc(frames, func(f frame) bool { return f.stack.Caller == own.Caller && f.fn == w.owner.fn })
+		if shared >= 0 {
+			w.taken = w.descend(w.owner, frames[:shared+1])
+			w.setLock(w.taken)
+			return
+		}
+		if w.owner.caller == nil {
+			return
 		}
 	}
-	w.locker = len(w.calls) - 1
 }
 
-// precedesLock reports whether n, in the ith call, runs before the Lock.
-func (w *waitReading) precedesLock(i int, n ast.Node) bool {
-	c := w.calls[i]
-	if i != w.locker {
-		return i > w.locker
+func (w *waitSearch) findPredicate() {
+	// A test after the wait, in the round before, is not one that leads to it.
+	startsRound := func(s *step) bool {
+		return s.kind == backEdge && slices.ContainsFunc(w.at.loops(), func(l activeLoop) bool {
+			return l.in == s.in && l.statement == s.syntax && (w.taken == nil || !l.contains(w.taken))
+		})
 	}
-	// A Lock below the wait is that of a loop's previous round.
-	return w.lockLine <= c.stack.Line && c.reader.line(n.Pos()) < w.lockLine
-}
-
-// lookBack finds the test that led to the wait.
-func (w *waitReading) lookBack() {
-	w.tally = Effects{}
-	first := w.calls[0]
-	before, _ := around(first.path[min(first.statement()+1, len(first.path)-1)], first.path[first.statement()])
-	for _, statement := range slices.Backward(before) {
-		if len(conditionsOf(statement)) > 0 || isCallStatement(statement, locking) {
+	from := w.entry(w.owner)
+	if w.taken != nil {
+		from = w.acquired(w.taken)
+	}
+	w.before = w.approach(from, w.at, func(s *step) bool {
+		return startsRound(s) || w.owner.isLeftBy(s) || w.taken != nil && (w.holds && w.releases(s) || !w.holds && w.retakes(s))
+	})
+	w.registered = w.effects(w.before.filter(w.before.isCertain)...)
+	w.Registers = len(w.registered) > 0
+	w.read(func(*step) bool { return true })
+	if w.Tested = w.isPredicate(); w.Tested || w.taken == nil {
+		return
+	}
+	for _, a := range []*activation{w.owner, w.owner.caller} {
+		if a == nil || w.TestedEarlier {
 			break
 		}
-		w.tally.collect(first.scope, statement, maxDepth)
+		w.before = w.approach(w.entry(a), w.at, func(s *step) bool { return s.kind == backEdge && s.in.contains(w.at) || a.isLeftBy(s) })
+		w.read(func(*step) bool { return true })
+		// A caller has other reasons than the predicate for not calling.
+		w.TestedEarlier = w.isPredicate() && (a == w.owner || len(w.terms) > 0)
 	}
-	w.Announces = len(w.tally) > 0
-
-	if w.holding {
-		w.guards(w.locker, w.precedesLock)
-		w.Checked = !w.test.empty()
-	}
-	if !w.Checked {
-		w.test = newPredicate()
-		w.guards(w.locker, func(int, ast.Node) bool { return false })
-		w.Stale = w.holding && !w.test.empty()
-		w.Checked = !w.holding && !w.test.empty()
-	}
-	w.Outside, w.Own, w.Keyed = w.test.outside, w.test.own, w.test.keyed
-}
-
-// guards reads the tests around the wait, out to the first loop that has any.
-func (w *waitReading) guards(last int, skip func(int, ast.Node) bool) {
-	for i, c := range w.calls[:last+1] {
-		receiver, _ := c.receiver()
-		w.test.shared = append(w.test.shared, receiver)
-		if called, ok := c.node().(*ast.CallExpr); ok {
-			w.test.shared = append(w.test.shared, root(called.Fun))
-		}
-		w.test.since = token.NoPos
-		inspect(c.body, func(n ast.Node) {
-			if is[*ast.AssignStmt](n) && skip(i, n) {
-				w.test.since = max(w.test.since, n.End())
-			}
-		})
-		for at := 1; at < len(c.path); at++ {
-			w.test.guard(c.scope, c.path[at], c.path[at-1], func(n ast.Node) bool { return skip(i, n) })
-			if isLoop(c.path[at]) && !w.test.empty() {
-				return
-			}
-		}
+	if !w.TestedEarlier {
+		w.before.guards, w.predicate = nil, new(predicate)
 	}
 }
 
-// acted reports whether the woken goroutine has, so far, used up what it waited
-// for with no new test.
-func (w *Wait) acted() bool {
-	for name, how := range w.unchecked {
-		// Taking all that there is does no harm when there is nothing.
-		if how&w.test.needs[name].reversed()&either != 0 && (how&outset == 0 || !w.test.lengths[name]) {
+// isPredicate reports whether the tests that were found are what the goroutine
+// waits for. A receive or a sleep has many other reasons, so there they must
+// concern a variable that it has read under the lock.
+func (w *waitSearch) isPredicate() bool {
+	if w.holds || w.taken == nil {
+		return w.readsState()
+	}
+	held := w.reach(append(w.before.filter(w.retakes), w.taken), w.releases)
+	return held.any(func(s *step) bool {
+		if s.kind != test && s.kind != assign {
+			return false
+		}
+		for n := range load.Walk(s.syntax) {
+			if e, ok := n.(ast.Expr); ok {
+				if v, shared := w.variable(s.in, e); shared && w.has(func(t term) bool { return v.mayAlias(t.variable) }) {
+					return true
+				}
+			}
+		}
+		return false
+	})
+}
+
+// read sets the predicate to that of the guards among some of the steps before the wait.
+func (w *waitSearch) read(among func(*step) bool) {
+	r := reading{predicate: new(predicate), g: w.graph}
+	r.isFresh = func(a *activation, set load.Assignment) bool {
+		return w.before.any(func(s *step) bool { return s.in == a && s.syntax == set.Node && among(s) })
+	}
+	for _, guard := range w.before.guards {
+		if among(guard.step) {
+			r.add(guard)
+		}
+	}
+	w.predicate = r.predicate
+}
+
+// woken returns the steps that follow the wait when a notification ends it.
+func (w *waitSearch) woken() (next []*step) {
+	for i, s := range w.next(w.at) {
+		var channel ast.Expr
+		if w.at.kind == choice {
+			channel = receivedFrom(w.at.cases[i])
+		}
+		if !isTimer(w.at.in.fn, channel) && !isDone(w.at.in.fn, channel) {
+			next = append(next, s)
+		}
+	}
+	return next
+}
+
+// resumed returns the first steps that the woken goroutine takes with the lock.
+func (w *waitSearch) resumed() []*step {
+	if w.holds {
+		return w.woken()
+	}
+	return w.after(w.reach(w.woken(), func(s *step) bool { return s == w.at || w.retakes(s) || w.owner.isLeftBy(s) }).filter(w.retakes)...)
+}
+
+func (w *waitSearch) endsSection(s *step) bool { return s == w.at || w.releases(s) }
+
+// untestedSteps returns what the woken goroutine does before it looks at the
+// state again. A look at a closed flag does not vouch for the item that it takes.
+func (w *waitSearch) untestedSteps() *region {
+	writes := w.ownWrites(w.reach(w.resumed(), w.endsSection).steps)
+	takes := w.isChangedBy(writes)
+	return w.reach(w.resumed(), func(s *step) bool {
+		if w.endsSection(s) || slices.ContainsFunc(w.before.guards, func(g guard) bool { return g.place == s.place }) {
 			return true
 		}
-	}
-	return w.indexes
+		test := w.tests(s)
+		return test.isChangedBy(writes) || !takes && test.has(func(t term) bool { return w.reads(t.variable) })
+	})
 }
 
-// Outran reports whether an operation at s shows that the goroutine has left the
-// loop that it waited in.
-func (w *Wait) Outran(s *trace.Stack) bool {
+// ownWrites returns the writes of the steps, less the keeping of a count of waiters.
+func (w *waitSearch) ownWrites(steps []*step) Effects {
+	steps = slices.DeleteFunc(slices.Clone(steps), func(s *step) bool { return w.Registers && w.before.isCertain(s) })
+	return slices.DeleteFunc(w.effects(steps...), func(e write) bool {
+		return w.registered.on(e.variable).direction() == e.change.reversed().direction()
+	})
+}
+
+// uses reports whether s relies on there being what was waited for.
+func (w *waitSearch) uses(s *step) bool {
+	if s.kind == index {
+		v, shared := w.variable(s.in, s.expr)
+		return shared && w.has(func(t term) bool { return t.length && v.mayAlias(t.variable) })
+	}
+	writes := w.ownWrites([]*step{s})
+	return w.has(func(t term) bool {
+		// Taking all that there is does no harm when there is nothing.
+		return t.isDisabledBy(writes) && (writes.on(t.variable)&absolute == 0 || !t.length)
+	})
+}
+
+// findLoop looks for the wait loop: the innermost one in which the woken
+// goroutine can test the state and wait again, and uses nothing untested.
+func (w *waitSearch) findLoop() {
+	untested := w.untestedSteps()
+	for _, l := range w.at.loops() {
+		if !w.Retests && w.isWaitLoop(l, untested) {
+			w.Retests, w.within = true, l
+			continue
+		}
+		if statement, ok := l.statement.(*ast.ForStmt); ok {
+			w.InEndlessLoop = w.InEndlessLoop || statement.Cond == nil || !load.ContainsPos(statement.Body, w.at.positionIn(l.in))
+		}
+		w.InOuterLoop = true
+	}
+	if !w.Retests {
+		w.untested, w.usesUntested = w.ownWrites(untested.steps), untested.any(w.uses)
+		return
+	}
+	w.KeepsLock = w.holds && !w.cycle.any(w.releases)
+	file := w.within.in.fn.File
+	w.loop.frame, w.loop.first, w.loop.last = w.within.in.stack, file.Line(w.within.start), file.Line(w.within.end)
+	// What is tested or read only before the loop cannot end it.
+	whole := w.predicate
+	if w.read(w.within.contains); !w.readsState() {
+		w.predicate = whole
+	}
+}
+
+func (w *waitSearch) isWaitLoop(l activeLoop, untested *region) bool {
+	// A loop beyond a function that tests for itself repeats a whole operation.
+	if _, ranges := l.statement.(*ast.RangeStmt); l.in.isOutside(w.owner) && (w.Tested || ranges) {
+		return false
+	}
+	if untested.any(func(s *step) bool { return l.contains(s) && w.uses(s) }) {
+		return false
+	}
+	again := w.approach(w.woken(), w.at, func(s *step) bool { return !l.contains(s) })
+	w.cycle = again.region
+	r := reading{predicate: new(predicate), g: w.graph}
+	for _, guard := range again.guards {
+		r.add(guard)
+	}
+	// Where the loop is endless, the wait is still skipped while the predicate holds.
+	return r.readsState() || w.Tested && slices.ContainsFunc(w.before.guards, func(g guard) bool {
+		return again.any(func(s *step) bool { return s.place == g.place })
+	})
+}
+
+func (w *waitSearch) findWrites() {
+	held := w.reach(w.resumed(), w.endsSection)
+	if w.Retests && !w.KeepsLock {
+		held = w.reach(slices.Concat(w.resumed(), w.after(w.cycle.filter(w.retakes)...)), w.endsSection)
+	}
+	w.Writes = w.ownWrites(held.steps)
+	w.OnlyWaits = len(w.Writes) == 0 && !held.any(func(s *step) bool {
+		// If it returns with the lock, it may do anything.
+		works := s.kind == call && !w.endsSection(s) || s.kind == send || s.kind == spawn || w.root.isLeftBy(s)
+		return works && !(w.Retests && w.cycle.has[s]) && !w.isPartOfTest(s)
+	})
+	w.orientEqualities()
+	w.MayGiveUp = w.Consumes() && w.mayGiveUp()
+}
+
+// isPartOfTest reports whether s is a call that is read, or that only reads.
+func (w *waitSearch) isPartOfTest(s *step) bool {
+	switch s.op {
+	case idioms.AtomicLoad, idioms.Len, idioms.ContextErr, idioms.Clock:
+		return true
+	}
+	// A wrapper of Unlock is no work either.
+	callee := s.in.callees[s.instruction]
+	return callee != nil && w.reach(w.next(s), func(s *step) bool { return w.releases(s) || callee.isLeftBy(s) }).any(w.releases)
+}
+
+// orientEqualities gives a direction to a wait while x == y. A goroutine that then
+// steps x up was waiting for x to be below y, as with a count and its bound.
+func (w *waitSearch) orientEqualities() {
+	for _, guard := range w.before.guards {
+		equality, ok := guard.expr.(*ast.BinaryExpr)
+		if !ok || !(equality.Op == token.EQL && guard.towards || equality.Op == token.NEQ && !guard.towards) {
+			continue
+		}
+		operands := w.tests(guard.step)
+		stepped := slices.IndexFunc(operands.terms, func(t term) bool {
+			own := w.Writes.on(t.variable)
+			return own.isDirected() && own&absolute == 0
+		})
+		if stepped < 0 {
+			continue
+		}
+		x := operands.terms[stepped].variable
+		for i, t := range w.terms {
+			if t.need == either && t.mayAlias(x) {
+				w.terms[i].need = w.Writes.on(x).direction().reversed()
+			} else if t.need == either && operands.reads(t.variable) {
+				w.terms[i].need = w.Writes.on(x).direction()
+			}
+		}
+	}
+}
+
+// mayGiveUp reports whether a goroutine whose predicate has come true can still
+// leave for a reason of its own, having neither written nor notified.
+func (w *waitSearch) mayGiveUp() bool {
+	acts := func(s *step) bool { return s.op.Notifies() || len(w.ownWrites([]*step{s})) > 0 }
+	satisfied := search(w.resumed(), func(s *step) []*step {
+		if acts(s) || w.endsSection(s) {
+			return nil
+		}
+		for _, guard := range w.before.guards {
+			if guard.place == s.place && s.isOpenTest() && w.tests(s).isChangedBy(w.Writes) {
+				if guard.towards {
+					return w.next(s)[1:]
+				}
+				return w.next(s)[:1]
+			}
+		}
+		return w.next(s)
+	})
+	return satisfied.any(func(s *step) bool {
+		reason := w.tests(s)
+		if !reason.unguarded && (!reason.perCall || len(reason.terms) == 0) || reason.isChangedBy(w.Writes) {
+			return false
+		}
+		return w.reach(w.next(s), func(s *step) bool { return acts(s) || w.endsSection(s) }).any(w.releases)
+	})
+}
+
+// LeftLoop reports whether an operation at s shows that the goroutine has left
+// the loop that it waited in.
+func (w *Wait) LeftLoop(s *trace.Stack) bool {
 	if w.loop.frame == nil || s == nil {
 		return false
 	}

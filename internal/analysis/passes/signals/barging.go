@@ -25,7 +25,7 @@ func (st *station) peer(d *door) bool {
 	return st.door != nil && stacks.SameLine(d.first.Stack, st.door.first.Stack)
 }
 
-func (st *station) spoiltBy(d *door) bool { return st.shape.SpoiltBy(d.section, st.peer(d)) }
+func (st *station) spoiltBy(d *door) bool { return st.shape.InvalidatedBy(d.section, st.peer(d)) }
 
 // checkBarged takes the return of a waiter that will not test its state again.
 func (s *signals) checkBarged(st *stay) {
@@ -38,7 +38,7 @@ func (s *signals) checkBarged(st *stay) {
 	}
 	// Of those woken together, the first takes what all were woken for.
 	if fellow := m.admitted; !third.Valid() && fellow.woken.Index == st.woken.Index && fellow.door != nil && !st.handsOff() && st.spoiltBy(fellow.door) {
-		if st.waker != nil && !st.shape.FreesSeveral(st.waker.section.Writes) {
+		if st.waker != nil && !st.shape.SeveralEnabledBy(st.waker.section.Writes) {
 			third = fellow.retake
 		}
 	}
@@ -74,7 +74,7 @@ func (s *signals) barged(evidence finding.Evidence, st *station, on *state.Objec
 func (s *signals) predictBarging(m *monitor) {
 	for _, st := range m.stations {
 		t := st.last
-		if !t.woken.Valid() || !st.shape.Trusts() || st.handsOff() {
+		if !t.woken.Valid() || !st.shape.ActsUntested() || st.handsOff() {
 			continue
 		}
 		for _, d := range m.doors {
@@ -95,7 +95,7 @@ func (s *signals) guessBarging(st *station, rival state.Mark) {
 	if rival.Index < t.retake.Index {
 		apart = [2]state.Mark{rival, t.entered}
 	}
-	solid := !st.shape.Announces && s.Info.Mode == trace.Instrumented && rival.Index > t.retake.Index
+	solid := !st.shape.Registers && s.Info.Mode == trace.Instrumented && rival.Index > t.retake.Index
 	s.guesses.add(guess{unless: apart, weak: !solid, word: func() finding.Finding {
 		f := s.barged(finding.Predicted, st, on, t, rival)
 		woken := pointOf(trace.OpWake, t.wait)

@@ -168,7 +168,7 @@ func (s *signals) notified(step *state.Step, a *actor, u *subject) {
 	if chosen == nil {
 		return
 	}
-	if v == nil || v.left != 0 && (!covered || n.count == 1 && s.source.ChangesUnlocked(step.Stack, chosen.shape)) {
+	if v == nil || v.left != 0 && (!covered || n.count == 1 && s.source.ChangesWithoutLock(step.Stack, chosen.shape)) {
 		n.expose(chosen, v == nil)
 	}
 	if !step.Flags.Has(trace.All) {
@@ -191,7 +191,7 @@ func (n *notifier) credit(step *state.Step, v *visit) {
 // unless another's critical section accounts for the notification.
 func (n *notifier) expose(st *stay, never bool) {
 	for _, d := range st.monitor.doors {
-		if d.passed.Index > st.wait.Index && d.told != d.passed.Index && (!d.section.Known || st.shape.HelpedBy(d.section.Writes)) {
+		if d.passed.Index > st.wait.Index && d.told != d.passed.Index && (!d.section.Known || st.shape.EnabledBy(d.section.Writes)) {
 			return
 		}
 	}
@@ -224,7 +224,7 @@ func (st *station) unlike(other *station) bool {
 	if !st.shape.Known || !other.shape.Known {
 		return !stacks.SameLine(st.first.wait.Stack, other.first.wait.Stack)
 	}
-	return st.shape.Own || other.shape.Own || st != other && !st.shape.Like(other.shape)
+	return st.shape.PerWaiter || other.shape.PerWaiter || st != other && !st.shape.SamePredicate(other.shape)
 }
 
 // crowded reports whether more than one goroutine has come in where st waits.

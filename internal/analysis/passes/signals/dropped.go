@@ -120,7 +120,7 @@ func (s *signals) explainReceiver(g *state.Goroutine, a *actor) {
 func (s *signals) gaveUp(u *subject, step *state.Step, a *actor) {
 	lost, wait := u.offers.lost, step.Ended.Since
 	if !lost.Valid() || lost.G == wait.G || u.object.Capacity > 0 || wait.G.Test == "" || !stacks.ByUser(wait.Stack) ||
-		step.Flags.Has(trace.Timer) && !s.source.GivesUp(wait.Stack) || !s.guesses.wants(formKey{"rescued", wait.Stack, lost.Stack}) {
+		step.Flags.Has(trace.Timer) && !s.source.TimesOut(wait.Stack) || !s.guesses.wants(formKey{"rescued", wait.Stack, lost.Stack}) {
 		return
 	}
 	if s.mattered(u, lost, wait.G, a, true) {
@@ -142,7 +142,7 @@ func (s *signals) droppedWakeUp(channel *state.Object, lost attempt, wait state.
 
 // mattered reports whether the lost send had news that g has not seen.
 func (s *signals) mattered(u *subject, lost attempt, g *state.Goroutine, a *actor, hang bool) bool {
-	offer := s.source.Offer(lost.Stack)
+	offer := s.source.TrySend(lost.Stack)
 	if !offer.Known {
 		s.lacksSource()
 	}
@@ -180,10 +180,10 @@ func (s *signals) predictDropped(u *subject) {
 	if !o.receiver.Valid() || o.receiver.G == o.last.G || !stacks.ByUser(o.receiver.Stack) || u.object.Capacity > 0 && !o.several {
 		return
 	}
-	offer := s.source.Offer(o.last.Stack)
+	offer := s.source.TrySend(o.last.Stack)
 	guarded := o.guard != nil && o.guard == o.last.lock
 	switch {
-	case offer.Handled, o.timed && !s.source.GivesUp(o.receiver.Stack):
+	case offer.Handled, o.timed && !s.source.TimesOut(o.receiver.Stack):
 		return
 	case u.object.Capacity > 0 && (!offer.Empty || !guarded):
 		return
@@ -219,7 +219,7 @@ func (s *signals) predictDropped(u *subject) {
 func (s *signals) predictLateFetch(m *monitor) {
 	for _, st := range m.stations {
 		t, on := st.last, st.on
-		if t.woken.Op != trace.OpClose || st.shape.SeenBy(st.door.section) || len(st.door.section.Writes) > 0 ||
+		if t.woken.Op != trace.OpClose || !st.shape.TestedEarlier || len(st.door.section.Writes) > 0 ||
 			!s.guesses.wants(formKey{separate, t.wait.Stack, t.woken.Stack}) {
 			continue
 		}

@@ -96,7 +96,7 @@ func (s *signals) explainSleeper(g *state.Goroutine, a *actor) {
 		}
 		return
 	}
-	if s.probed.trials[g.ID] == nil && st.shape.Loops && st.monitor.passed.Index > st.wait.Index {
+	if s.probed.trials[g.ID] == nil && st.shape.Retests && st.monitor.passed.Index > st.wait.Index {
 		s.Notice("a goroutine was left waiting on a condition; syncscope test can tell whether it missed a notification, by waking it")
 	}
 }
@@ -160,11 +160,11 @@ func (z sleeper) observed(how form, moves ...move) finding.Finding {
 
 // slippedBy finds a notification between the waiter's test and its Wait.
 func (z sleeper) slippedBy() (finding.Finding, bool) {
-	if !z.slipped.Valid() || z.verdict == wouldWait || z.shape.Known && !z.shape.Checked {
+	if !z.slipped.Valid() || z.verdict == wouldWait || z.shape.Known && !z.shape.Tested {
 		return finding.Finding{}, false
 	}
 	// A notification just after an Unlock may be for a change that the waiter saw.
-	news := z.unlocked && (z.hang || z.shape.Outside) || z.source.ChangesUnlocked(z.slipped.Stack, z.shape)
+	news := z.unlocked && (z.hang || z.shape.Unguarded) || z.source.ChangesWithoutLock(z.slipped.Stack, z.shape)
 	if z.verdict != wouldGoOn && !news {
 		return finding.Finding{}, false
 	}
@@ -177,23 +177,23 @@ func (z sleeper) slippedBy() (finding.Finding, bool) {
 // cameEarly finds a notification before a Wait that tests nothing under its lock.
 func (z sleeper) cameEarly() (finding.Finding, bool) {
 	early := z.condition.unheard
-	if z.condition.last.Index < z.wait.Index && (z.shape.Stale || z.condition.last.Flags.Has(trace.All) && z.hang) {
+	if z.condition.last.Index < z.wait.Index && (z.shape.TestedEarlier || z.condition.last.Flags.Has(trace.All) && z.hang) {
 		early = z.condition.last
 	}
 	switch {
-	case !early.Valid(), early.Index > z.wait.Index, early.G == z.wait.G && z.shape.Loops, z.shape.Checked:
+	case !early.Valid(), early.Index > z.wait.Index, early.G == z.wait.G && z.shape.Retests, z.shape.Tested:
 		return finding.Finding{}, false
 	case z.last.wait.G == z.wait.G && early.Index <= z.last.woken.Index:
 		return finding.Finding{}, false // it has been woken since
-	case z.shape.Stale && early.Index < z.earlier && z.verdict != wouldGoOn:
+	case z.shape.TestedEarlier && early.Index < z.earlier && z.verdict != wouldGoOn:
 		return finding.Finding{}, false // its test came later
 	case !z.shape.Known && (z.verdict == untold || z.verdict == wouldWait || z.monitor.passed.Index > z.wait.Index):
 		return finding.Finding{}, false
-	case (z.shape.Loops || z.shape.Repeated) && z.verdict != wouldGoOn && !z.hang && (z.verdict == wouldWait || !z.shape.Stale):
+	case (z.shape.Retests || z.shape.InOuterLoop) && z.verdict != wouldGoOn && !z.hang && (z.verdict == wouldWait || !z.shape.TestedEarlier):
 		return finding.Finding{}, false // an idle worker
 	}
 	moves := []move{{notifyRole(early), early, z.on}, {"locks", z.entered, z.monitor.lock}}
-	if z.shape.Stale {
+	if z.shape.TestedEarlier {
 		f := z.observed(separate, moves...)
 		f.Message = fmt.Sprintf("a %s on %s came after %s had tested its state, and before it waited", notifyName(early), z.name, z.who)
 		f.Detail = "The test and the Wait are not in one critical section, so the state changed in between, and the notification found no waiter."
@@ -212,7 +212,7 @@ func (z sleeper) wentToAnother() (finding.Finding, bool) {
 		return finding.Finding{}, false
 	}
 	changer := z.changer()
-	if changer != nil && changer.passed.Index > signal.retake.Index && changer.told != changer.passed.Index && z.shape.HelpedBy(changer.section.Writes) {
+	if changer != nil && changer.passed.Index > signal.retake.Index && changer.told != changer.passed.Index && z.shape.EnabledBy(changer.section.Writes) {
 		return finding.Finding{}, false // a later change is to blame
 	}
 	if z.verdict != wouldGoOn && !z.owedSignal(signal) {
@@ -238,11 +238,11 @@ func (z sleeper) owedSignal(signal choice) bool {
 		return false
 	}
 	waker := signal.waker
-	if waker != nil && waker.section.Known && z.shape.Known && !z.shape.HelpedBy(waker.section.Writes) {
+	if waker != nil && waker.section.Known && z.shape.Known && !z.shape.EnabledBy(waker.section.Writes) {
 		return false
 	}
 	for _, d := range z.monitor.doors {
-		if d != waker && d.passed.Index > signal.woken.Index && z.shape.HinderedBy(d.section.Writes) {
+		if d != waker && d.passed.Index > signal.woken.Index && z.shape.DisabledBy(d.section.Writes) {
 			return false
 		}
 	}
@@ -250,7 +250,7 @@ func (z sleeper) owedSignal(signal choice) bool {
 		if waker == nil {
 			return false
 		}
-		return z.shape.EndedBy(waker.section) || z.shape.FreesSeveral(waker.section.Writes) && !z.shape.HinderedBy(signal.station.shape.Then) && !z.shape.Own
+		return z.shape.EndedBy(waker.section) || z.shape.SeveralEnabledBy(waker.section.Writes) && !z.shape.DisabledBy(signal.station.shape.Writes) && !z.shape.PerWaiter
 	}
 	differ := z.unlike(signal.station) || z.station != signal.station && z.shape.Consumes() || z.wait.G.Created != signal.wait.G.Created && z.shape.Consumes()
 	return differ && !signal.robbed && (z.shape.Known || z.hang)
@@ -263,7 +263,7 @@ func (z sleeper) wasTakenBack() (finding.Finding, bool) {
 		return finding.Finding{}, false
 	}
 	for _, d := range z.monitor.doors {
-		undone, plain := z.shape.Undone(bounce.waker.section, d.section)
+		undone, plain := z.shape.UndoneBy(bounce.waker.section, d.section)
 		if d.passed.Index < z.resetFrom(d) || !undone || !z.hang && (!plain || z.peer(d)) {
 			continue
 		}
@@ -295,7 +295,7 @@ func (z sleeper) changer() (best *door) {
 		switch {
 		case z.shape.EndedBy(d.section):
 			return 3
-		case z.shape.HelpedBy(d.section.Writes):
+		case z.shape.EnabledBy(d.section.Writes):
 			return 2
 		case len(d.section.Writes) > 0 || !d.section.Known:
 			return 1
@@ -322,7 +322,7 @@ func (z sleeper) wasNeverMade() (finding.Finding, bool) {
 	}
 	if !sure && z.verdict != wouldWait && changer != nil && z.shape.EndedBy(changer.section) {
 		sure = !z.rescuing && !slices.ContainsFunc(z.monitor.doors, func(d *door) bool {
-			return d.passed.Index > changer.passed.Index && z.shape.HinderedBy(d.section.Writes) && !z.peer(d)
+			return d.passed.Index > changer.passed.Index && z.shape.DisabledBy(d.section.Writes) && !z.peer(d)
 		})
 	}
 	// Without the source, a Wait that always goes on cannot be ruled out.
@@ -334,10 +334,10 @@ func (z sleeper) wasNeverMade() (finding.Finding, bool) {
 	}
 	f := z.observed(untoldChange)
 	f.Message = fmt.Sprintf("what %s waits for has happened, but nobody notified %s", z.who, z.name)
-	if changer != nil && (!z.shape.Outside || z.shape.HelpedBy(changer.section.Writes)) {
+	if changer != nil && (!z.shape.Unguarded || z.shape.EnabledBy(changer.section.Writes)) {
 		f = z.observed(untoldChange, move{"changes the state under", changer.passed, z.monitor.lock})
 		f.Message = fmt.Sprintf("%s changed what %s waits for, without notifying %s", stacks.Who(changer.passed.Stack), z.who, z.name)
-	} else if z.shape.Outside {
+	} else if z.shape.Unguarded {
 		f.Fix = "have whatever changes that state take the lock and Broadcast; for a context, do so in context.AfterFunc"
 	}
 	f.Detail = "A waiter looks at its state only when it is woken, and no notification reached it after the change."
@@ -349,7 +349,7 @@ func (z sleeper) wasNeverMade() (finding.Finding, bool) {
 func (z sleeper) isOverdrawn() (finding.Finding, bool) {
 	bounce := z.bounce
 	if !bounce.woken.Valid() || z.robbed || bounce.waker == nil || z.on.Waiters.Len() < 2 || z.shape.Consumes() ||
-		!z.shape.HelpedBy(bounce.waker.section.Always) || !z.shape.HinderedBy(z.door.section.Always) || z.shape.HelpedBy(z.door.section.Writes) {
+		!z.shape.EnabledBy(bounce.waker.section.MainWrites) || !z.shape.DisabledBy(z.door.section.MainWrites) || z.shape.EnabledBy(z.door.section.Writes) {
 		return finding.Finding{}, false
 	}
 	f := z.observed(overdrawn, move{"takes its share under", z.entered, z.monitor.lock}, move{"waits on", bounce.wait, z.on}, move{notifyRole(bounce.woken), bounce.woken, z.on})

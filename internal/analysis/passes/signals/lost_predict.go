@@ -20,7 +20,7 @@ func (s *signals) predictLost(c *condition) {
 		if st.condition != c || !st.shape.Known {
 			continue
 		}
-		if !st.shape.Checked {
+		if !st.shape.Tested {
 			s.predictEarly(st)
 			continue
 		}
@@ -47,16 +47,16 @@ func (s *signals) predictLost(c *condition) {
 // between a waiter's test and its Wait.
 func (s *signals) predictSlip(c *condition, n *notifier) {
 	e := n.exposed
-	if e.station == nil || e.station.shape.Known && !e.station.shape.Checked {
+	if e.station == nil || e.station.shape.Known && !e.station.shape.Tested {
 		return
 	}
 	shape := e.station.shape
-	changes := s.source.ChangesUnlocked(e.woken.Stack, shape)
+	changes := s.source.ChangesWithoutLock(e.woken.Stack, shape)
 	periodic := n.count > 1 && n.idle
-	if !changes && !shape.Outside && !e.never || !e.wentOn && !changes || !s.guesses.wants(formKey{unlocked, e.wait.Stack, e.woken.Stack}) {
+	if !changes && !shape.Unguarded && !e.never || !e.wentOn && !changes || !s.guesses.wants(formKey{unlocked, e.wait.Stack, e.woken.Stack}) {
 		return
 	}
-	solid := e.wentOn && !periodic && (changes || e.never && !s.Info.MissingStart && (shape.Outside || !shape.Known))
+	solid := e.wentOn && !periodic && (changes || e.never && !s.Info.MissingStart && (shape.Unguarded || !shape.Known))
 	s.guesses.add(guess{weak: !solid, word: func() finding.Finding {
 		f := s.lost(unlocked, finding.Predicted, e.wait,
 			move{"tests its state under", e.entered, c.monitor.lock}, move{notifyRole(e.woken), e.woken, c.object}, move{leftWaiting, e.wait, c.object})
@@ -83,17 +83,17 @@ func (s *signals) predictEarly(st *station) {
 	if !t.woken.Valid() || !s.guesses.wants(formKey{tooEarly, t.wait.Stack, t.woken.Stack}) {
 		return
 	}
-	solid := !shape.Announces && t.waker != nil
-	if shape.Stale {
-		solid = solid && shape.HelpedBy(t.waker.section.Writes)
+	solid := !shape.Registers && t.waker != nil
+	if shape.TestedEarlier {
+		solid = solid && shape.EnabledBy(t.waker.section.Writes)
 	} else {
 		// Only an instrumented trace shows what may have ordered the two.
-		solid = solid && !shape.Loops && !shape.Repeated && s.Info.Mode == trace.Instrumented
+		solid = solid && !shape.Retests && !shape.InOuterLoop && s.Info.Mode == trace.Instrumented
 	}
 	last := c.last
 	s.guesses.add(guess{unless: [2]state.Mark{t.entered, t.woken}, weak: !solid, word: func() finding.Finding {
 		how := tooEarly
-		if shape.Stale {
+		if shape.TestedEarlier {
 			how = separate
 		}
 		f := s.lost(how, finding.Predicted, t.wait,
@@ -101,7 +101,7 @@ func (s *signals) predictEarly(st *station) {
 		name := s.nameOf(c.object, t.wait.Stack)
 		f.Message = fmt.Sprintf("%s waits on %s with no test, and misses a %s that comes first", stacks.Who(t.wait.Stack), name, notifyName(t.woken))
 		f.Detail = "A condition forgets a notification that finds no waiter. Nothing makes the notifier wait for this waiter, which does not look at whether it still needs to wait."
-		if shape.Stale {
+		if shape.TestedEarlier {
 			f.Message = fmt.Sprintf("%s tests its state and waits on %s in separate critical sections", stacks.Who(t.wait.Stack), name)
 			f.Detail = "The state can change, and the notification be made, after the test and before the Lock. The goroutine then waits for something that has already happened."
 		}
@@ -120,20 +120,20 @@ func (s *signals) predictChoice(st *station, n *notifier) {
 	c, shape := st.condition, st.shape
 	other, crowded := st.crowded()
 	chose := n.chosen.wait.Stack == st.first.wait.Stack && n.chosen.wait.Valid()
-	helped := n.door != nil && shape.HelpedBy(n.door.section.Writes)
+	helped := n.door != nil && shape.EnabledBy(n.door.section.Writes)
 	var why string
 	switch {
-	case chose, crowded && helped && shape.Own, helped && len(c.crowd) >= maxCrowd && c.hasUnlike(st):
+	case chose, crowded && helped && shape.PerWaiter, helped && len(c.crowd) >= maxCrowd && c.hasUnlike(st):
 		why = "The waiters on this condition wait for different things. Signal wakes the oldest; if that one cannot go on, the one that could is never told."
 	case !crowded || !helped:
 		return
 	case st.relays && n.door.section.Waits && !stacks.SameLine(n.entered.Stack, st.door.first.Stack):
 		why = "Those who provide and those who take wait on one condition. A taker's Signal can wake another taker, and the provider that could go on is never told."
-	case shape.Escapes && !c.broadcast:
+	case shape.MayGiveUp && !c.broadcast:
 		why = "A woken waiter may give up instead of using what it was woken for, and it does not pass the Signal on."
 	case st.relays || n.repeats:
 		return
-	case shape.FreesSeveral(n.door.section.Writes), s.source.SignalsSometimes(n.first.Stack, shape):
+	case shape.SeveralEnabledBy(n.door.section.Writes), s.source.SignalsConditionally(n.first.Stack, shape):
 		why = "What the signaller changes can let several waiters go on, but Signal wakes one, and that one does not pass it on."
 	default:
 		return
@@ -191,10 +191,10 @@ func (c *condition) hasUnlike(st *station) bool {
 // those who were woken have run.
 func (s *signals) predictReset(st *station, d *door) {
 	t := st.last
-	if t.waker == nil || d == t.waker || !st.shape.Loops || d.passed.Index < t.woken.Index || st.peer(d) {
+	if t.waker == nil || d == t.waker || !st.shape.Retests || d.passed.Index < t.woken.Index || st.peer(d) {
 		return
 	}
-	if _, plain := st.shape.Undone(t.waker.section, d.section); !plain || !s.guesses.wants(formKey{takenBack, t.wait.Stack, d.first.Stack}) {
+	if _, plain := st.shape.UndoneBy(t.waker.section, d.section); !plain || !s.guesses.wants(formKey{takenBack, t.wait.Stack, d.first.Stack}) {
 		return
 	}
 	reset := d.passed
@@ -217,7 +217,7 @@ func (s *signals) predictReset(st *station, d *door) {
 // predictSilence is for a critical section that helps waiters and never notifies.
 func (s *signals) predictSilence(st *station, d *door) {
 	if d.tellings > 0 || d.passes == 0 || d.section.Notifies || st.peer(d) ||
-		!st.shape.SurelyHelpedBy(d.section) || !s.guesses.wants(formKey{untoldChange, st.first.wait.Stack, d.first.Stack}) {
+		!st.shape.SurelyEnabledBy(d.section) || !s.guesses.wants(formKey{untoldChange, st.first.wait.Stack, d.first.Stack}) {
 		return
 	}
 	wait, change, last := st.first.wait, d.passed, st.condition.last

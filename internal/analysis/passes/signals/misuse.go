@@ -71,7 +71,7 @@ func (s *signals) misused(step *state.Step) {
 		switch {
 		case rule == wire.RuleCopied && (o == nil || o.Kind != trace.KindCond):
 			f.Severity, f.Detail = finding.Warning, "A copy has the state that the original had at that moment, and excludes nobody who uses the original."
-		case survived && rule != wire.RuleUnlocked && rule != string(waitUnlocked) && !s.source.Swallows(at.Stack):
+		case survived && rule != wire.RuleUnlocked && rule != string(waitUnlocked) && !s.source.Recovers(at.Stack):
 			f.Severity, f.Detail = finding.Warning, "The program went on and nothing failed, so this may be on purpose."
 		}
 		return f
@@ -136,7 +136,7 @@ func (s *signals) firstUse(step *state.Step) {
 		if s.misuses.copies == nil {
 			s.misuses.copies = map[*trace.Stack]*copyUse{}
 		}
-		use = &copyUse{variable: s.source.UsesCopy(at.Stack), first: at}
+		use = &copyUse{variable: s.source.CopiedParameter(at.Stack), first: at}
 		s.misuses.copies[at.Stack] = use
 	}
 	if use.variable == "" {

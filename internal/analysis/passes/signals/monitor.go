@@ -223,7 +223,7 @@ func (s *signals) leave(step *state.Step, a *actor, u *subject) {
 		st.phase = outside
 		s.wentOn(st, v)
 		if st.condition != nil {
-			if !st.shape.Loops || st.shape.Tight {
+			if !st.shape.Retests || st.shape.KeepsLock {
 				s.endStay(a)
 			}
 			return

@@ -77,7 +77,7 @@ func (t *trial) follow(e *trace.Event, p *probeResults) {
 	case e.Op == trace.OpEnd:
 		t.left, t.over = true, true
 	default:
-		t.left = t.left || e.Op != trace.OpNew && t.stay.shape.Outran(e.Stack)
+		t.left = t.left || e.Op != trace.OpNew && t.stay.shape.LeftLoop(e.Stack)
 		t.unlocked = t.unlocked || e.Op == trace.OpRelease && onLock
 	}
 }
@@ -89,9 +89,9 @@ func (p *probeResults) verdict(g *state.Goroutine) verdict {
 	}
 	shape := t.stay.shape
 	switch {
-	case shape.Loops && (t.left || t.unlocked && shape.Tight):
+	case shape.Retests && (t.left || t.unlocked && shape.KeepsLock):
 		return wouldGoOn
-	case t.waited && (!t.unlocked || shape.Loops || !shape.Checked):
+	case t.waited && (!t.unlocked || shape.Retests || !shape.Tested):
 		return wouldWait
 	case !t.left && !t.unlocked:
 		return untold

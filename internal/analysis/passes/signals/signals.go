@@ -16,7 +16,7 @@ import (
 // source, and one question about happens-before.
 type signals struct {
 	*analysis.Pass
-	source   predicate.Reader
+	source   *predicate.Reader
 	limits   starvationLimits
 	actors   idmap.Map[trace.GoID, actor]
 	subjects idmap.Map[trace.ObjectID, subject]
@@ -89,7 +89,7 @@ var Analyzer = &analysis.Analyzer{
 }
 
 func start(pass *analysis.Pass) any {
-	s := &signals{Pass: pass, limits: limitsOf(pass.Options), failed: map[string]bool{}}
+	s := &signals{source: predicate.NewReader(pass.Source), Pass: pass, limits: limitsOf(pass.Options), failed: map[string]bool{}}
 	pass.On(s.step, trace.OpNew, trace.OpFree, trace.OpRequest, trace.OpAcquire, trace.OpRelease, trace.OpTryFail, trace.OpCancel,
 		trace.OpWait, trace.OpNotify, trace.OpWake, trace.OpAdd, trace.OpSend, trace.OpRecv,
 		trace.OpStart, trace.OpEnd, trace.OpSleep, trace.OpTestEnd, trace.OpMisuse, trace.OpSteer)
@@ -196,7 +196,7 @@ func (s *signals) stepChannel(step *state.Step, a *actor) {
 			s.blocks(step, a, trace.OpRecv)
 		}
 		if st := a.stay; st != nil && st.phase == asleep && st.condition == nil && !st.behind {
-			if s.roused(step, st); !st.shape.Loops && !st.shape.Trusts() {
+			if s.roused(step, st); !st.shape.Retests && !st.shape.ActsUntested() {
 				s.handedOver(a, st)
 			}
 		}

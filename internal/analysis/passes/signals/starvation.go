@@ -177,7 +177,7 @@ func (s *signals) tryFailed(step *state.Step, a *actor, u *subject) {
 	if !s.limits.passedBy(k.sure) || int64(k.tries) < s.limits.overtakes/5 {
 		return
 	}
-	retries, known := s.source.Retries(step.Stack, step.Flags.Has(trace.Send))
+	retries, known := s.source.Retries(step.Stack)
 	if !known {
 		s.lacksSource()
 		// Without the source, only a goroutine that does nothing else is retrying.

@@ -39,7 +39,7 @@ func (s *signals) compete(m *monitor, a *actor, d *door, entered state.Mark) {
 		if st.door != nil {
 			own = st.door.section
 		}
-		if st.shape.HelpedBy(d.section.Writes) {
+		if st.shape.EnabledBy(d.section.Writes) {
 			d.helps |= 1 << d.rated
 		}
 		if st.shape.CompetesWith(d.section, own, st.peer(d)) {
@@ -107,7 +107,7 @@ func (s *signals) tallyHunger(st *stay) {
 		return
 	}
 	shape := st.shape
-	idle := shape.WantsSupply() && !shape.Own && (shape.Serves || shape.Repeated && !st.cycled)
+	idle := shape.WaitsForWork() && !shape.PerWaiter && (shape.InEndlessLoop || shape.InOuterLoop && !st.cycled)
 	if idle || shape.Keyed || st.condition != nil && st.condition.ranked {
 		return
 	}
@@ -156,8 +156,8 @@ func (s *signals) queuedBehind(step *state.Step, a *actor, u *subject) {
 	if lock == nil || !lock.user || lock.entered.Index == hold.Since.Index && len(hold.Object.Holders) > 0 || !stacks.ByUser(step.Stack) {
 		return
 	}
-	shape := s.source.Behind(hold.Since.Stack)
-	if !shape.Checked {
+	shape := s.source.GroupWait(hold.Since.Stack)
+	if !shape.Tested {
 		return
 	}
 	m := lock.asMonitor()

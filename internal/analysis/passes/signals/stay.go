@@ -58,7 +58,7 @@ func (s *signals) blocks(step *state.Step, a *actor, op trace.Op) {
 		return
 	}
 	shape := s.source.Wait(op, step.Stack, v.entered.Stack)
-	if !shape.Checked || !shape.Loops && (op == trace.OpSleep || !shape.Trusts() && !shape.HinderedBy(s.source.Section(v.entered.Stack).Writes)) {
+	if !shape.Tested && !shape.TestedEarlier || !shape.Retests && (op == trace.OpSleep || !shape.ActsUntested() && !shape.DisabledBy(s.source.Section(v.entered.Stack).Writes)) {
 		return
 	}
 	if u := s.subjects.Get(v.lock.ID); u != nil {
@@ -85,7 +85,7 @@ func (s *signals) await(a *actor, lock *subject, v *visit, wait state.Mark, on *
 		c.ranked = c.ranked || wait.G.Wait.Rank != 0
 	}
 	st := a.stay
-	if st != nil && st.monitor == m && st.condition == c && st.wait.Stack == wait.Stack && (st.phase == back || st.phase == outside && st.shape.Loops) {
+	if st != nil && st.monitor == m && st.condition == c && st.wait.Stack == wait.Stack && (st.phase == back || st.phase == outside && st.shape.Retests) {
 		s.sentBack(st)
 	} else {
 		st = s.beginStay(a, s.stationOf(m, c, v, wait.Stack, op), wait)
@@ -145,7 +145,7 @@ func (s *signals) retake(step *state.Step, st *stay) {
 		return
 	}
 	st.last = st.turn
-	if st.shape.Trusts() {
+	if st.shape.ActsUntested() {
 		s.checkBarged(st)
 	}
 }
@@ -176,7 +176,7 @@ func (s *signals) wentOn(st *stay, v *visit) {
 		return
 	}
 	st.condition.outcome(st, true)
-	if m.staying > 1 && (st.shape.Tight || !st.shape.Loops) {
+	if m.staying > 1 && (st.shape.KeepsLock || !st.shape.Retests) {
 		s.compete(m, nil, v.door, v.entered)
 	}
 }

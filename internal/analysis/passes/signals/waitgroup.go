@@ -56,7 +56,7 @@ func (s *signals) added(step *state.Step, a *actor, u *subject) {
 	g.add = step.Mark
 	r := raise{Mark: step.Mark, birth: a.birth, opens: step.Target.Count == step.Arg}
 	r.first = a.locked == 0 && a.heard == 0 && stacks.ByUser(step.Goroutine.Created) && a.birth.Op != trace.OpArm
-	if step.Arg == 0 || s.Info.MissingStart || !r.opens && (!r.first || !s.source.CountsItself(step.Stack)) {
+	if step.Arg == 0 || s.Info.MissingStart || !r.opens && (!r.first || !s.source.CountsOwnGoroutine(step.Stack)) {
 		return
 	}
 	if held := step.Goroutine.Held; len(held) > 0 {
@@ -89,7 +89,7 @@ func (s *signals) awaitGroup(step *state.Step, a *actor, u *subject) {
 			continue
 		}
 		solid := r.opens && r.first && a.locked < r.Index
-		if s.Info.Mode != trace.Instrumented && (!solid || r.G.Parent != wait.G.ID || !s.source.CountsItself(r.Stack) || s.source.Receives(wait.Stack)) {
+		if s.Info.Mode != trace.Instrumented && (!solid || r.G.Parent != wait.G.ID || !s.source.CountsOwnGoroutine(r.Stack) || s.source.MayReceiveBefore(wait.Stack)) {
 			continue // a channel may order the two unseen
 		}
 		if s.guesses.wants(formKey{addRaces, r.Stack, wait.Stack}) {
@@ -107,7 +107,7 @@ func (s *signals) checkLateAdd(o *state.Object, a *actor, g *group, r raise) {
 	late := guess{unless: [2]state.Mark{wait, r.Mark}, word: func() finding.Finding { return s.addRace(finding.Observed, o, r, wait) }}
 	switch {
 	case a.heldAt.Valid() && a.heldAt.Index < g.returned.Index && stacks.SameLine(a.heldAt.Stack, r.Stack) && a.heldAt.Index > max(a.locked, a.heard) && s.steered > g.returned.Index:
-	case r.first && r.birth.Index < wait.Index && s.source.Prompt(r.Stack):
+	case r.first && r.birth.Index < wait.Index && !s.source.MayPollBefore(r.Stack):
 		late.given = [2]state.Mark{r.birth, wait}
 	default:
 		return
