@@ -72,6 +72,10 @@ func Parse(r io.ReaderAt, size int64) (*Trace, error) {
 	return parseStream(io.NewSectionReader(r, 0, size))
 }
 
+// ParseStream opens the trace that r holds, in any form, and reads r to its end. Close
+// the trace afterwards: it may have a temporary file.
+func ParseStream(r io.Reader) (*Trace, error) { return parseStream(r) }
+
 // Recognize reports whether r begins as a trace does, in any form and of any
 // version. It reads little more than the first line.
 func Recognize(r io.Reader) bool {

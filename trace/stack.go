@@ -5,6 +5,7 @@ import (
 	"path"
 	"strings"
 
+	"github.com/syncscope/syncscope/internal/traceback"
 	"github.com/syncscope/syncscope/internal/wire"
 )
 
@@ -97,20 +98,13 @@ func (set *StackSet) Push(caller *Stack, frame Frame) *Stack {
 	return s
 }
 
-var (
-	// stdRoots tells the standard library from a module in a -trimpath build.
-	stdRoots = strings.Fields(`archive bufio bytes cmp compress container context crypto database debug embed encoding
-		errors expvar flag fmt go hash html image index internal io iter log maps math mime net os path plugin reflect
-		regexp runtime slices sort strconv strings structs sync syscall testing text time unicode unique uuid vendor weak`)
-)
-
 // originOf classifies a recorded frame. root is the GOROOT that the program
 // was built with, or empty after -trimpath.
 func originOf(function, file, root string) Origin {
 	if strings.HasSuffix(file, "_test.go") {
 		return OriginUser
 	}
-	std := inStd(file, root)
+	std := traceback.InStd(file, root)
 	switch {
 	case path.Base(file) == "_testmain.go", wire.Plumbing(function, file) && (std || strings.HasPrefix(function, wire.Module)):
 		return OriginPlumbing
@@ -118,19 +112,6 @@ func originOf(function, file, root string) Origin {
 		return OriginStd
 	}
 	return OriginUser
-}
-
-func inStd(file, root string) bool {
-	if root != "" {
-		return strings.HasPrefix(file, root+"/src/")
-	}
-	first, _, _ := strings.Cut(file, "/")
-	for _, name := range stdRoots {
-		if name == first {
-			return true
-		}
-	}
-	return false
 }
 
 // cutWrapper returns the function around a go or defer statement, given the

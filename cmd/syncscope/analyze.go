@@ -22,18 +22,25 @@ import (
 func analyzeCommand() *cobra.Command {
 	var flags reportFlags
 	cmd := &cobra.Command{
-		Use:   "analyze [flags] [TRACE|DIR...]",
-		Short: "Find bugs in saved traces",
+		Use:   "analyze [flags] [TRACE|DIR|DUMP...]",
+		Short: "Find bugs in saved traces, or the cause of a hang in a goroutine dump",
 		Long: `Analyze reads traces, or every trace in a folder and its subfolders, and reports
 each bug once, however many traces show it. It needs neither the program nor its
 source, though the source gives better names. A TRACE may be binary or JSON
 Lines, gzipped or not; - is standard input. With no argument it takes the traces
 of the last test or run in this module.
 
+A DUMP is any file or log with Go's goroutine stacks in it: a test's time-out, a
+panic, SIGQUIT, or /debug/pprof/goroutine. Run in the program's checkout, analyze
+says who holds each lock. Given two dumps of one process, oldest first, it says
+what did not move and what grew.
+
 The exit status is 0 if clean, 1 for a failing finding, and 2 if any input could
 not be read. The other inputs are analysed even so.`,
 		Example: `  syncscope test --out traces ./...
   syncscope analyze traces
+  go test -timeout 30s ./... 2>&1 | syncscope analyze -
+  curl -s 'localhost:6060/debug/pprof/goroutine?debug=2' | syncscope analyze -
   syncscope analyze --report syncscope.sarif --baseline baseline.json shard1 shard2`,
 		RunE: func(_ *cobra.Command, args []string) error { return analyze(&flags, args) },
 	}
@@ -68,10 +75,18 @@ func analyze(flags *reportFlags, args []string) error {
 	}
 	files = distinctFiles(files)
 	var orders detect.LockOrders
+	var dumps dumpSet
 	packages := map[string]bool{}
 	for i, file := range files {
 		line.Set(fmt.Sprintf("analysing %d of %d: %s", i+1, len(files), filepath.Base(file)))
-		one, pkg, err := analyzeFile(&flags.policy, file, len(files) > 1, &orders)
+		t, found, err := openInput(file)
+		if dumps.add(file, found); err != nil {
+			unreadable(err)
+		}
+		if t == nil {
+			continue
+		}
+		one, pkg, err := analyzeTrace(&flags.policy, t, file, len(files) > 1, &orders)
 		if err != nil {
 			unreadable(err)
 			continue
@@ -79,20 +94,24 @@ func analyze(flags *reportFlags, args []string) error {
 		all.Add(one)
 		packages[pkg] = true
 	}
+	explained := dumps.explain()
+	for _, d := range explained {
+		all.Add(d.report(len(explained)+len(packages) > 1))
+	}
 	line.Stop()
-	if len(packages) == 0 {
+	if len(packages)+len(explained) == 0 {
 		all.NothingChecked = "no input could be read"
 		return cmp.Or(flags.writeFiles(&all), statusOf(true, false))
 	}
 	all.Summary.Packages = len(packages)
-	if all.Summary.Events+int64(all.Summary.Goroutines) == 0 {
+	if all.Summary.Events+int64(all.Summary.Goroutines) == 0 && explained == nil {
 		all.NothingChecked = "the input holds no event"
 	}
 	all.Add(report.Report{Findings: orders.Conflicts()})
 	all.Corroborate()
 	flags.policy.Apply(&all)
 	style := flags.style(os.Stdout)
-	err = errors.Join(all.WriteText(os.Stdout, style), flags.conclude(&all, os.Stdout, style))
+	err = errors.Join(all.WriteText(os.Stdout, style), writeGroups(os.Stdout, explained, flags.notes), flags.conclude(&all, os.Stdout, style))
 	return cmp.Or(err, statusOf(unable, flags.policy.Fails(&all)))
 }
 
@@ -104,13 +123,9 @@ func orLastRun(args []string) ([]string, error) {
 	return runner.LastRun()
 }
 
-// analyzeFile analyses one trace, and names its package or program. Among
+// analyzeTrace analyses and closes one trace, and names its package or program. Among
 // several, what is wrong with the file itself is told with its name.
-func analyzeFile(policy *report.Policy, file string, several bool, orders *detect.LockOrders) (_ report.Report, pkg string, _ error) {
-	t, err := trace.Open(file)
-	if err != nil {
-		return report.Report{}, "", err
-	}
+func analyzeTrace(policy *report.Policy, t *trace.Trace, file string, several bool, orders *detect.LockOrders) (_ report.Report, pkg string, _ error) {
 	defer t.Close()
 	result, err := policy.Analyze(t)
 	if err != nil {
@@ -126,8 +141,7 @@ func analyzeFile(policy *report.Policy, file string, several bool, orders *detec
 			r.Notices[i] = file + ": " + notice
 		}
 	}
-	// A pipe cannot be read again.
-	if stat, err := os.Stat(file); err == nil && stat.Mode().IsRegular() && file != standardInput {
+	if isRereadable(file) {
 		r.Traces = []string{file}
 		for i := range r.Findings {
 			r.Findings[i].Trace = file

@@ -135,7 +135,7 @@ func (j *exportJob) write(ctx context.Context, w io.Writer) error {
 
 func (j *exportJob) each(visit func(file string, t *trace.Trace) error) error {
 	for _, file := range j.files {
-		t, err := trace.Open(file)
+		t, err := openTrace(file)
 		if err != nil {
 			return err
 		}

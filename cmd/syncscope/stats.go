@@ -11,7 +11,6 @@ import (
 	"github.com/syncscope/syncscope/internal/progress"
 	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/internal/stats"
-	"github.com/syncscope/syncscope/trace"
 )
 
 func statsCommand() *cobra.Command {
@@ -64,7 +63,7 @@ func contention(args []string) (stats.Table, error) {
 	}
 	var tables []stats.Table
 	for _, file := range files {
-		t, err := trace.Open(file)
+		t, err := openTrace(file)
 		if err != nil {
 			return nil, err
 		}

@@ -37,9 +37,10 @@ type viewFlags struct {
 func viewCommand() *cobra.Command {
 	var flags viewFlags
 	cmd := &cobra.Command{
-		Use:   "view [flags] [TRACE|DIR]",
-		Short: "Show a trace as a timeline",
+		Use:   "view [flags] [TRACE|DIR|DUMP]",
+		Short: "Show a trace as a timeline, or a goroutine dump as its wait-for graph",
 		Long: `View shows a trace, or every trace in a folder, as a timeline with its findings.
+It shows a goroutine dump as its wait-for graph and its groups of stacks.
 With no argument it takes the traces of the last test or run in this module.
 
 It serves the page on loopback and opens it in the browser, until interrupted.
@@ -92,7 +93,11 @@ func (f *viewFlags) view(ctx context.Context, args []string) error {
 		}
 	}
 	for _, in := range shown.inputs {
-		for _, notice := range in.Trace.Info.Notices {
+		notices := in.Notices
+		if in.Trace != nil {
+			notices = in.Trace.Info.Notices
+		}
+		for _, notice := range notices {
 			fmt.Fprintln(os.Stderr, "syncscope:", sanitize.Line(in.Name+": "+notice))
 		}
 	}

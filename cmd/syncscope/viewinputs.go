@@ -11,16 +11,18 @@ import (
 	"strings"
 
 	"github.com/syncscope/syncscope/detect"
+	"github.com/syncscope/syncscope/internal/dump"
 	"github.com/syncscope/syncscope/internal/report"
 	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/trace"
 	"github.com/syncscope/syncscope/viewer"
 )
 
-// viewInputs pairs traces with the findings whose events lie in them.
+// viewInputs pairs traces and dumps with the findings that lie in them.
 type viewInputs struct {
 	inputs []viewer.Input
-	places map[string]int // in inputs, by canonical path
+	places map[string]int // in inputs, by canonical path; -1 for a file of dumps
+	dumps  dumpSet
 }
 
 // writeReportPage writes the .html form of a report.
@@ -32,10 +34,20 @@ func writeReportPage(path string, r *report.Report, options viewer.Options) erro
 			return err
 		}
 	}
+	inDump := map[string]int{}
+	for _, d := range shown.dumps.explain() {
+		for _, f := range d.Findings {
+			inDump[f.ID] = len(shown.inputs)
+		}
+		shown.inputs = append(shown.inputs, d.viewerInput())
+	}
 	for _, f := range r.Findings {
 		at, err := shown.open(f.Trace)
 		if err != nil {
 			return err
+		}
+		if at < 0 {
+			at = inDump[f.ID]
 		}
 		shown.inputs[at].Findings = append(shown.inputs[at].Findings, f)
 	}
@@ -43,23 +55,29 @@ func writeReportPage(path string, r *report.Report, options viewer.Options) erro
 }
 
 // open returns the place of a trace, opening it the first time. The empty name
-// stands for the traces that were not kept.
+// stands for the traces that were not kept. Dumps are set aside, and have place -1.
 func (v *viewInputs) open(file string) (int, error) {
 	key := canonical(file)
 	if at, ok := v.places[key]; ok {
 		return at, nil
 	}
+	if v.places == nil {
+		v.places = map[string]int{}
+	}
 	var in viewer.Input
 	if file != "" {
 		in.Name = filepath.Base(file)
+		var dumps []*dump.Dump
 		if stat, err := os.Stat(file); err == nil && stat.Mode().IsRegular() && stat.Size() == 0 {
 			in.Trace = trace.New(trace.Info{Notices: []string{"the file is empty"}}, nil)
-		} else if in.Trace, err = trace.Open(file); err != nil {
+		} else if in.Trace, dumps, err = openInput(file); err != nil {
 			return 0, err
 		}
-	}
-	if v.places == nil {
-		v.places = map[string]int{}
+		if dumps != nil {
+			v.dumps.add(file, dumps)
+			v.places[key] = -1
+			return -1, nil
+		}
 	}
 	v.places[key], v.inputs = len(v.inputs), append(v.inputs, in)
 	return v.places[key], nil
@@ -75,6 +93,9 @@ func (v *viewInputs) openAll(files []string) error {
 		at, err := v.open(file)
 		if err != nil {
 			return err
+		}
+		if at < 0 {
+			continue
 		}
 		findings, err := storedFindings(file)
 		if errors.Is(err, fs.ErrNotExist) {
@@ -92,6 +113,12 @@ func (v *viewInputs) openAll(files []string) error {
 			return fmt.Errorf("%s: %w", v.inputs[at].Name, err)
 		}
 		v.inputs[at].Findings = slices.DeleteFunc(findings, func(f detect.Finding) bool { return stored[f.ID] })
+	}
+	for _, d := range v.dumps.explain() {
+		in, r := d.viewerInput(), report.Report{Findings: d.Findings}
+		new(report.Policy).Apply(&r)
+		in.Findings = r.Findings
+		v.inputs = append(v.inputs, in)
 	}
 	return nil
 }

@@ -85,6 +85,8 @@ type Finding struct {
 	// Aliases are the IDs that the same bug has when it is seen in another way,
 	// such as predicted and not observed. A baseline matches any of them.
 	Aliases []string `json:"aliases,omitempty"`
+	// Rank orders the findings of a goroutine dump, from 1 for the likeliest cause.
+	Rank int `json:"rank,omitempty"`
 
 	plans []schedule.Plan
 }
@@ -111,9 +113,9 @@ func ID(kind Kind, parts ...string) string {
 	return hex.EncodeToString(sum[:4])
 }
 
-// Sort puts findings in the order of a report: errors first, then by kind and ID.
+// Sort puts findings in the order of a report: errors first, then by rank, kind and ID.
 func Sort(findings []Finding) {
 	slices.SortStableFunc(findings, func(a, b Finding) int {
-		return cmp.Or(Compare(a.Severity, b.Severity), cmp.Compare(a.Kind, b.Kind), cmp.Compare(a.ID, b.ID))
+		return cmp.Or(Compare(a.Severity, b.Severity), cmp.Compare(a.Rank, b.Rank), cmp.Compare(a.Kind, b.Kind), cmp.Compare(a.ID, b.ID))
 	})
 }

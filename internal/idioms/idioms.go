@@ -69,6 +69,10 @@ const (
 	Select
 	Close
 
+	Borrow          // takes a connection from a pool, until its result is closed
+	GiveBack        // returns that connection
+	AwaitConnection // waits for one, inside the pool
+
 	Exit    // never returns
 	Recover // stops a panic
 )
@@ -132,6 +136,11 @@ var table = map[string]methods{
 	"context.cancelCtx":       {"Done": ContextDone, "Err": ContextErr},
 	"context.CancelFunc":      {"": Cancel},
 	"context.CancelCauseFunc": {"": Cancel},
+
+	"database/sql.DB":   {"Query": Borrow, "QueryContext": Borrow, "Begin": Borrow, "BeginTx": Borrow, "Conn": Borrow, "conn": AwaitConnection},
+	"database/sql.Rows": {"Close": GiveBack},
+	"database/sql.Conn": {"Close": GiveBack},
+	"database/sql.Tx":   {"Commit": GiveBack, "Rollback": GiveBack},
 
 	"bytes.Buffer":    buffer,
 	"strings.Builder": buffer,

@@ -1,8 +1,6 @@
 package recorder
 
 import (
-	"runtime"
-
 	"github.com/petermattis/goid"
 
 	"github.com/syncscope/syncscope/internal/traceback"
@@ -67,7 +65,7 @@ func recordStart(g uint64) {
 // stackOfFrames returns the number of a stack known by its text, innermost first.
 //
 //go:norace
-func stackOfFrames(frames ...runtime.Frame) uint32 {
+func stackOfFrames(frames ...traceback.Frame) uint32 {
 	s := &symbols
 	var id uint32
 	lock()

@@ -15,12 +15,15 @@ import (
 type lane struct {
 	goroutine trace.GoID
 	path      int // from 1; 0 if the goroutine has only one
+	inDump    bool
 }
 
 func (l lane) String() string {
 	switch {
 	case l.path > 0:
 		return fmt.Sprintf("goroutine %d (path %d)", l.goroutine, l.path)
+	case l.goroutine == 0 && l.inDump:
+		return "another goroutine" // one that has ended, or has yet to start
 	case l.goroutine == 0:
 		return "the runtime"
 	}
@@ -39,7 +42,7 @@ func stepsOf(f detect.Finding) []step {
 	steps := make([]step, len(f.Sites))
 	byGoroutine := map[trace.GoID][]*step{}
 	for i, s := range f.Sites {
-		steps[i] = step{s, lane{goroutine: s.Goroutine}}
+		steps[i] = step{s, lane{goroutine: s.Goroutine, inDump: f.Evidence == detect.Inferred}}
 		byGoroutine[s.Goroutine] = append(byGoroutine[s.Goroutine], &steps[i])
 	}
 	if f.Kind == detect.LockOrder {

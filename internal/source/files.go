@@ -261,6 +261,11 @@ func (fs *Files) Notices() (notices []string) {
 	return notices
 }
 
+// Unusable lists the user's files that were wanted, and are missing or have changed.
+func (fs *Files) Unusable() (missing, changed string) {
+	return listFiles(fs.missing), listFiles(fs.changed)
+}
+
 func listFiles(names []string) string {
 	const most = 5
 	names = slices.Sorted(slices.Values(names))

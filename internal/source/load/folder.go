@@ -287,6 +287,9 @@ func (f *File) imported(importPath string) *pkg {
 // skips reports whether an import is left unresolved. The lowest layers of the
 // standard library are most of its bulk, and its own uses of them tell nothing.
 func (f *File) skips(importPath string) bool {
+	if importPath == "internal/sync" {
+		return false // it gives a Mutex its size, which addresses in a dump depend on
+	}
 	first, _, _ := strings.Cut(importPath, "/")
 	return importPath == "unsafe" || f.Std && slices.Contains([]string{"runtime", "reflect", "syscall", "internal"}, first)
 }
