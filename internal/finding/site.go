@@ -112,3 +112,23 @@ func SortSites(f *Finding) {
 		f.Edges[i].From, f.Edges[i].To = slices.Index(order, e.From), slices.Index(order, e.To)
 	}
 }
+
+// CopyHarms gives f, which is a prediction come true, the prediction's edges of who
+// misses or overtakes whom, unless it has some. Sites are matched by line and status.
+func CopyHarms(f *Finding, prediction Finding) {
+	isHarm := func(e Edge) bool { return e.Relation != WaitsFor }
+	if slices.ContainsFunc(f.Edges, isHarm) {
+		return
+	}
+	find := func(predicted Site) int {
+		return slices.IndexFunc(f.Sites, func(s Site) bool {
+			return s.File == predicted.File && s.Line == predicted.Line && s.Status == predicted.Status
+		})
+	}
+	for _, e := range prediction.Edges {
+		e.From, e.To = find(prediction.Sites[e.From]), find(prediction.Sites[e.To])
+		if isHarm(e) && e.From >= 0 && e.To >= 0 {
+			f.Edges = append(slices.Clip(f.Edges), e)
+		}
+	}
+}

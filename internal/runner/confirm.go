@@ -180,7 +180,7 @@ func sharesSite(a, b detect.Finding) bool {
 func (w *watcher) asConfirmed(prediction, proof detect.Finding, a *analysis) (detect.Finding, error) {
 	f := prediction
 	f.Evidence, f.Severity, f.Replay = detect.Confirmed, detect.Error, w.replayCommand(a)
-	f.Sites = slices.Clone(proof.Sites)
+	f.Sites, f.Edges = slices.Clone(proof.Sites), proof.Edges
 	missing := slices.DeleteFunc(slices.Clone(prediction.Sites), func(s detect.Site) bool {
 		return slices.ContainsFunc(proof.Sites, func(t detect.Site) bool { return sameLine(s, t) })
 	})
@@ -190,8 +190,9 @@ func (w *watcher) asConfirmed(prediction, proof detect.Finding, a *analysis) (de
 			return f, err
 		}
 		f.Sites = append(f.Sites, found...)
-		slices.SortStableFunc(f.Sites, func(s, t detect.Site) int { return int(s.Event - t.Event) })
+		finding.SortSites(&f)
 	}
+	finding.CopyHarms(&f, prediction)
 	kept, err := w.withTrace(a, []detect.Finding{f}, true)
 	return kept[0], err
 }
