@@ -16,6 +16,7 @@ import (
 
 	"github.com/syncscope/syncscope/detect"
 	"github.com/syncscope/syncscope/internal/sanitize"
+	"github.com/syncscope/syncscope/trace"
 	"github.com/syncscope/syncscope/viewer/internal/timeline"
 )
 
@@ -37,13 +38,15 @@ type indexEntry struct {
 	Name     string           `json:"name"`
 	Package  string           `json:"package"`
 	Findings []detect.Finding `json:"findings"`
+	Start    int64            `json:"start"` // in milliseconds
+	Groups   []Group          `json:"groups,omitempty"`
 }
 
 // Write writes one HTML page that shows the inputs and needs no network.
 func Write(w io.Writer, inputs []Input, options Options) error {
 	summaries := make([]*timeline.Summary, len(inputs))
 	for i, in := range inputs {
-		summaries[i] = timeline.Summarize(in.events(), in.Findings)
+		summaries[i] = in.summarize()
 	}
 	var embedded []string
 	for i, limit := range share(options.maxEvents(), inputs, summaries) {
@@ -88,11 +91,20 @@ func share(room int64, inputs []Input, summaries []*timeline.Summary) []int64 {
 func newIndex(inputs []Input, options Options) index {
 	x := index{Traces: []indexEntry{}, Finding: sanitize.Line(options.Finding)}
 	for _, in := range inputs {
-		info := in.events().Info
-		entry := indexEntry{Name: sanitize.Line(in.Name), Package: sanitize.Line(cmp.Or(info.Package, info.Program)), Findings: []detect.Finding{}}
+		var info trace.Info
+		if in.Trace != nil {
+			info = in.Trace.Info
+		}
+		entry := indexEntry{
+			Name: sanitize.Line(in.Name), Package: sanitize.Line(cmp.Or(info.Package, info.Program)),
+			Start: info.Start.UnixMilli(), Findings: []detect.Finding{},
+		}
 		for _, f := range in.Findings {
 			f = showable(f)
 			entry.Package, entry.Findings = cmp.Or(entry.Package, f.Package), append(entry.Findings, f)
+		}
+		for _, group := range in.Groups {
+			entry.Groups = append(entry.Groups, group.showable())
 		}
 		x.Traces = append(x.Traces, entry)
 	}

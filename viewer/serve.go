@@ -79,7 +79,7 @@ func (s *server) trace(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	if s.summaries[n] == nil {
-		s.summaries[n] = timeline.Summarize(s.inputs[n].events(), s.inputs[n].Findings)
+		s.summaries[n] = s.inputs[n].summarize()
 	}
 	summary := s.summaries[n]
 	ranges := summary.NearFindings(s.options.maxEvents())

@@ -31,7 +31,7 @@ func WriteText(w io.Writer, in Input, width int) error {
 	if len(in.Findings) == 0 {
 		return nil
 	}
-	summary := timeline.Summarize(in.events(), in.Findings)
+	summary := in.summarize()
 	spans := summary.Timeline(summary.NearFindings(textEvents)).Spans
 	var out strings.Builder
 	for _, f := range in.Findings {

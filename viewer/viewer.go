@@ -6,12 +6,12 @@ package viewer
 
 import (
 	"cmp"
-	"slices"
 	"time"
 
 	"github.com/syncscope/syncscope/detect"
 	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/trace"
+	"github.com/syncscope/syncscope/viewer/internal/timeline"
 )
 
 // DefaultMaxEvents is the number of events that a page holds unless told otherwise.
@@ -67,31 +67,60 @@ type Options struct {
 
 func (o Options) maxEvents() int64 { return cmp.Or(max(o.MaxEvents, 0), DefaultMaxEvents) }
 
-// events returns the input's trace, or an empty one that says why it is.
-func (in Input) events() *trace.Trace {
-	if in.Trace == nil {
-		return trace.New(trace.Info{Notices: []string{"the trace was not kept"}}, nil)
+// summarize reads the input's trace. An empty one stands in if it has none.
+func (in Input) summarize() *timeline.Summary {
+	if in.Trace != nil {
+		return timeline.Summarize(in.Trace, in.Findings)
 	}
-	return in.Trace
+	if len(in.Groups) == 0 {
+		return timeline.Summarize(trace.New(trace.Info{Notices: []string{"the trace was not kept"}}, nil), in.Findings)
+	}
+	summary := timeline.Summarize(trace.New(trace.Info{Notices: in.Notices}, nil), in.Findings)
+	for _, group := range in.Groups {
+		summary.Quote(group.Stack...)
+	}
+	for _, f := range in.Findings {
+		for _, site := range f.Sites {
+			summary.Quote(site.Stack...)
+		}
+	}
+	return summary
+}
+
+func clean(texts ...*string) {
+	for _, text := range texts {
+		*text = sanitize.Line(*text)
+	}
+}
+
+func showableStack(stack []detect.Frame) []detect.Frame {
+	stack = append([]detect.Frame{}, stack...)
+	for i := range stack {
+		clean(&stack[i].Function, &stack[i].File)
+	}
+	return stack
+}
+
+// showable returns a copy of g in which every character is visible, and no list is nil.
+func (g Group) showable() Group {
+	g.Goroutines, g.WaitsFor = append([]trace.GoID{}, g.Goroutines...), append([]int{}, g.WaitsFor...)
+	g.Holds, g.Stack = append([]string{}, g.Holds...), showableStack(g.Stack)
+	clean(&g.State, &g.Object, &g.Change, &g.Created.Function, &g.Created.File)
+	for i := range g.Holds {
+		clean(&g.Holds[i])
+	}
+	return g
 }
 
 // showable returns a copy of f in which every character is visible.
 func showable(f detect.Finding) detect.Finding {
-	clean := func(texts ...*string) {
-		for _, text := range texts {
-			*text = sanitize.Line(*text)
-		}
-	}
 	clean(&f.ID, (*string)(&f.Kind), (*string)(&f.Evidence), (*string)(&f.Severity), &f.Message, &f.Package, &f.Test, &f.Replay)
 	f.Detail, f.Fix, f.Trace = sanitize.Text(f.Detail), sanitize.Text(f.Fix), ""
 	f.Sites = append([]detect.Site{}, f.Sites...)
 	for i := range f.Sites {
 		site := &f.Sites[i]
 		clean(&site.Role, &site.Function, &site.File, &site.Object)
-		site.Stack = slices.Clone(site.Stack)
-		for j := range site.Stack {
-			clean(&site.Stack[j].Function, &site.Stack[j].File)
-		}
+		site.Stack = showableStack(site.Stack)
 	}
 	return f
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/google/pprof/profile"
 
 	"github.com/syncscope/syncscope/internal/sanitize"
+	"github.com/syncscope/syncscope/internal/source"
 	"github.com/syncscope/syncscope/internal/spans"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/internal/stats"
@@ -70,7 +71,7 @@ func (b *Builder) init() {
 // Add adds the waits and holds of t. If t cannot be read, it adds nothing.
 func (b *Builder) Add(t *trace.Trace) error {
 	b.init()
-	sums := &samples{byKey: map[key]*sum{}, names: stats.NewCollector(&t.Info)}
+	sums := &samples{byKey: map[key]*sum{}, names: stats.NewCollector(t, source.Of(t))}
 	blame := blame{sums: sums, locks: map[trace.ObjectID]*lockBlame{}}
 	intervals := state.Spans{Visit: func(span *state.Span) {
 		if sum := sums.add(span); span.Hold {

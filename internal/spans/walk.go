@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/syncscope/syncscope/internal/sanitize"
+	"github.com/syncscope/syncscope/internal/source"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/internal/stats"
 	"github.com/syncscope/syncscope/trace"
@@ -25,7 +26,7 @@ type Summary struct {
 // visited span, are visited too, however short. So are unfinished waits.
 func Each(t *trace.Trace, shortest time.Duration, visit func(*Span) error) (Summary, error) {
 	w := &walker{
-		names: stats.NewCollector(&t.Info), shortest: shortest, visit: visit, seesEnds: t.Info.Mode != trace.DropIn,
+		names: stats.NewCollector(t, source.Of(t)), shortest: shortest, visit: visit, seesEnds: t.Info.Mode != trace.DropIn,
 		lives: map[trace.GoID]*lifetime{}, lastHold: map[trace.ObjectID]pastHold{}, notified: map[uint64]bool{},
 	}
 	w.spans.Visit = w.onSpan

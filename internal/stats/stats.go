@@ -46,7 +46,7 @@ type Table []*Row
 
 // Of returns the table of a trace.
 func Of(t *trace.Trace) (Table, error) {
-	c := NewCollector(&t.Info)
+	c := NewCollector(t, source.Of(t))
 	spans := state.Spans{Visit: c.Add}
 	end, err := state.Run(t, func(_ *state.State, step *state.Step) bool {
 		c.Step(step)
@@ -124,9 +124,9 @@ type origin struct {
 	kind  trace.Kind
 }
 
-// NewCollector returns a collector for the trace that info describes.
-func NewCollector(info *trace.Info) *Collector {
-	return &Collector{names: source.NewNamer(info), subject: info.Package + ".", rows: rowSet{}, byOrigin: map[origin]*Row{}}
+// NewCollector returns a collector for a trace and its source.
+func NewCollector(t *trace.Trace, files *source.Files) *Collector {
+	return &Collector{names: files.Namer(), subject: t.Info.Package + ".", rows: rowSet{}, byOrigin: map[origin]*Row{}}
 }
 
 // Row returns the row of o, which is operated on at use.

@@ -19,7 +19,7 @@ const redraws = `{
 	for (let frame = 0; frame < 60; frame++) {
 		const start = performance.now();
 		timeline.paint();
-		copy.drawImage(timeline.brush.canvas, 0, 0);
+		copy.drawImage(timeline.canvas.element, 0, 0);
 		copy.getImageData(0, 0, 1, 1);
 		times.push(performance.now() - start);
 		scene.zoom(0.85, scene.width / 2);

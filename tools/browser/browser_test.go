@@ -193,6 +193,15 @@ func (p *page) drag(from, to point) {
 		chromedp.MouseEvent("mouseReleased", to.X, to.Y, held))
 }
 
+// clickLane clicks the name of the group with a title.
+func (p *page) clickLane(title string) {
+	p.Helper()
+	p.clickAt(eval[point](p, fmt.Sprintf(`{
+		const {scene} = syncscope, box = document.getElementById("lanes").getBoundingClientRect();
+		({X: box.x + 40, Y: box.y + scene.y(scene.lanes.find((lane) => lane.name?.[0] === %q)) + 9})
+	}`, title)))
+}
+
 // spanOf returns a point inside the span that an event starts.
 func (p *page) spanOf(start time.Duration) point {
 	p.Helper()
@@ -220,8 +229,8 @@ func (p *page) times() [2]float64 {
 	return eval[[2]float64](p, "syncscope.scene.times")
 }
 
-// lanes returns the goroutines that have lanes, from the top.
+// lanes returns the goroutines that have lanes, and in brackets the other lanes, from the top.
 func (p *page) lanes() string {
 	p.Helper()
-	return eval[string](p, `syncscope.scene.lanes.map((lane) => syncscope.scene.model.header.goroutines[lane.key].id).join(" ")`)
+	return eval[string](p, `syncscope.scene.lanes.map((lane) => lane.name ? "[" + lane.name[0] + "]" : syncscope.scene.model.header.goroutines[lane.key].id).join(" ")`)
 }

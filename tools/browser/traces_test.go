@@ -18,10 +18,10 @@ type script struct{ *tracetest.Builder }
 func (s script) now() time.Duration { return s.Events[len(s.Events)-1].Time }
 
 // site describes the latest event.
-func (s script) site(role string) detect.Site {
+func (s script) site(role string, status detect.Status) detect.Site {
 	e := s.Events[len(s.Events)-1]
 	return detect.Site{
-		Role: role, Goroutine: e.G, Function: e.Stack.ShortFunction(), File: e.Stack.File, Line: e.Stack.Line,
+		Role: role, Status: status, Goroutine: e.G, Function: e.Stack.ShortFunction(), File: e.Stack.File, Line: e.Stack.Line,
 		Stack:  []detect.Frame{{Function: e.Stack.ShortFunction(), File: e.Stack.File, Line: e.Stack.Line}},
 		Object: e.Object.Name, ObjectID: e.Object.ID, Event: e.Index, Time: e.Time,
 	}
@@ -33,15 +33,16 @@ func (s script) deadlock(g, h *tracetest.G) detect.Finding {
 	f := detect.Finding{
 		ID: "dead10c", Kind: detect.Deadlock, Evidence: detect.Observed, Severity: detect.Error,
 		Message: "two goroutines wait for each other", Fix: "take the locks in one order",
+		Edges: []detect.Edge{{From: 2, To: 1, Relation: detect.WaitsFor}, {From: 3, To: 0, Relation: detect.WaitsFor}},
 	}
 	g.At(41).Lock(ledger)
-	f.Sites = append(f.Sites, s.site("holds"))
+	f.Sites = append(f.Sites, s.site("holds", detect.StatusHolding))
 	h.At(18).Lock(audit)
-	f.Sites = append(f.Sites, s.site("holds"))
+	f.Sites = append(f.Sites, s.site("holds", detect.StatusHolding))
 	g.At(30).Block(audit)
-	f.Sites = append(f.Sites, s.site("wants"))
+	f.Sites = append(f.Sites, s.site("wants", detect.StatusBlocked))
 	h.At(57).Block(ledger)
-	f.Sites = append(f.Sites, s.site("wants"))
+	f.Sites = append(f.Sites, s.site("wants", detect.StatusBlocked))
 	return f
 }
 
@@ -65,11 +66,12 @@ func newBank() bank {
 	b.waiting = s.now()
 	note := detect.Finding{
 		ID: "ba49e", Kind: detect.Barging, Evidence: detect.Observed, Severity: detect.Note,
-		Message: "Cache.mu goes to a later arrival", Sites: []detect.Site{s.site("waits for")},
+		Message: "Cache.mu goes to a later arrival", Sites: []detect.Site{s.site("waits for", detect.StatusBlocked)},
+		Edges: []detect.Edge{{From: 0, To: 1, Relation: detect.OvertakenBy}},
 	}
 	s.Advance(20 * time.Microsecond)
 	fill.Unlock(cache).At(12).Lock(cache)
-	note.Sites = append(note.Sites, s.site("takes"))
+	note.Sites = append(note.Sites, s.site("takes", ""))
 	s.Advance(10 * time.Microsecond)
 	fill.Unlock(cache).End()
 	lookup.Lock(cache).Unlock(cache).End()

@@ -50,7 +50,7 @@ func TestOpensOnTheFirstError(t *testing.T) {
 	p := open(t, write(t, viewer.Options{}, b.Input))
 	p.wantText(".finding.chosen", "two goroutines wait for each other", "g7 holds Ledger.mu", "app.go:57", "Take the locks in one order")
 	p.wantLanes("7 8 1 2 3 4 5 6")
-	p.wantTrue(`syncscope.scene.story.links.map((l) => l.from.number + ">" + l.to.number).join() === "3>2,4>1"`)
+	p.wantTrue(`syncscope.scene.chosen.links.map((l) => l.from.label + ">" + l.to.label).join() === "3>2,4>1"`)
 	sites := b.Findings[1].Sites
 	if times := p.times(); times[0] > float64(sites[0].Time) || times[1] < float64(sites[3].Time) || width(times) > 20e3 {
 		t.Errorf("the view is %v, which does not fit steps from %d to %d", times, sites[0].Time, sites[3].Time)
@@ -155,8 +155,8 @@ func TestOtherViews(t *testing.T) {
 	b := newBank()
 	p := open(t, write(t, viewer.Options{}, b.Input))
 	p.click("#tabs button", "Lock order")
-	p.wantTrue(`document.querySelectorAll(".edge.reported").length === 2`)
-	p.click(".edge text", "1×")
+	p.wantTrue(`document.querySelectorAll("#sheet .edge.reported").length === 2`)
+	p.click("#sheet .edge text", "1×")
 	p.wantText("#details", ", then ", "deadlock: two goroutines")
 
 	p.click("#tabs button", "Contention")
@@ -209,7 +209,7 @@ func TestTextStaysText(t *testing.T) {
 	outer, inner := s.Object(trace.KindMutex, odd), s.Object(trace.KindMutex, "__proto__")
 	s.Main.Test(odd).In(trace.Frame{Function: "f" + odd, File: file, Line: 2}).Lock(outer).Lock(inner).Block(outer)
 	in := viewer.Input{Name: odd, Trace: s.Trace(), Findings: []detect.Finding{{
-		ID: odd, Kind: odd, Severity: detect.Error, Message: odd + "\u202e", Detail: odd, Fix: odd, Sites: []detect.Site{s.site(odd)},
+		ID: odd, Kind: odd, Severity: detect.Error, Message: odd + "\u202e", Detail: odd, Fix: odd, Sites: []detect.Site{s.site(odd, odd)},
 	}}}
 	p := open(t, write(t, viewer.Options{}, in))
 	p.wantText(".message", odd+`\u202e`)
@@ -228,7 +228,7 @@ func TestLargeTraces(t *testing.T) {
 	in, options := crowd(20_000, 100), viewer.Options{MaxEvents: 2000}
 	p := open(t, write(t, options, in))
 	p.wantText("#notices", "This file keeps 2,000 of the trace's 20,0", "around the findings")
-	p.wantTrue("syncscope.scene.story.steps.every((step) => step.span >= 0)")
+	p.wantTrue("syncscope.scene.chosen.steps.every((step) => step.span >= 0)")
 
 	server := httptest.NewServer(viewer.Handler([]viewer.Input{in}, options))
 	t.Cleanup(server.Close)
@@ -239,7 +239,7 @@ func TestLargeTraces(t *testing.T) {
 		({X: box.x + syncscope.timeline.overview.x(19e6), Y: box.y + 9})
 	}`))
 	p.wantTrue("syncscope.scene.model.startingAt(19e6) >= 0 || syncscope.scene.model.spans.end.includes(19e6)")
-	p.wantTrue("syncscope.scene.model.header.kept < 2500 && syncscope.scene.story.steps.every((step) => step.span >= 0)")
+	p.wantTrue("syncscope.scene.model.header.kept < 2500 && syncscope.scene.chosen.steps.every((step) => step.span >= 0)")
 }
 
 func TestManyPendingRequestsAreFewBars(t *testing.T) {
@@ -269,7 +269,7 @@ func TestRulerIsLabelledAcrossManyFolds(t *testing.T) {
 	p := open(t, write(t, viewer.Options{}, viewer.Input{Trace: s.Trace()}))
 	labels := eval[[]string](p, `{
 		const texts = [];
-		syncscope.timeline.brush.context.fillText = (text, x, y) => x > syncscope.scene.gutter && y < 26 && texts.push(text);
+		syncscope.timeline.canvas.context.fillText = (text, x, y) => x > syncscope.scene.gutter && y < 26 && texts.push(text);
 		syncscope.timeline.paint();
 		texts
 	}`)

@@ -1,9 +1,12 @@
 // The view as the part of the address after "#".
 
+import { packagesOf } from "./packages.js";
+
 /** @import {Index, Interval} from "./types.js" */
 
-export const tabs = ["goroutines", "objects", "order", "contention"];
-const scales = ["steps", "folded", "linear"];
+export const tabs = ["goroutines", "objects", "order", "contention", "tests"];
+/** The first leaves the choice to the kind of finding. */
+const scales = ["", "steps", "folded", "linear"];
 
 /**
  * @typedef {object} View
@@ -14,13 +17,24 @@ const scales = ["steps", "folded", "linear"];
  * @property {string} scale
  * @property {boolean} std
  * @property {boolean} busy
+ * @property {string[]} toggled The groups of lanes that are open although they start folded, or the reverse.
+ * @property {number} [cursor] The time of the event that has been stepped to.
  * @property {Interval} [times]
  * @property {number} [scroll]
  * @property {number} [selected] When the chosen span starts.
  */
 
 /** @type {View} */
-export const defaultView = { trace: 0, finding: "", tab: tabs[0], query: "", scale: scales[0], std: false, busy: true };
+export const defaultView = {
+  trace: 0,
+  finding: "",
+  tab: tabs[0],
+  query: "",
+  scale: scales[0],
+  std: false,
+  busy: true,
+  toggled: [],
+};
 
 /** Reads an address, passing over whatever in it makes no sense. @param {string} hash @param {Index} index @returns {View} */
 export function parseAddress(hash, index) {
@@ -31,7 +45,7 @@ export function parseAddress(hash, index) {
     all.find((each) => each === fields.get(name)) ?? all[0];
   const finding = fields.get("finding") ?? (fields.size ? "" : index.finding || firstFinding(index));
   const has = (/** @type {number} */ trace) => index.traces[trace]?.findings.some((f) => f.id === finding);
-  const asked = Math.min(number("trace") ?? 0, index.traces.length - 1);
+  const asked = Math.min(number("trace") ?? packagesOf(index)[0][1][0], index.traces.length - 1);
   const [from, to] = (fields.get("t") ?? "").split("_").map(Number);
   return {
     trace: [asked, ...index.traces.keys()].find(has) ?? asked,
@@ -42,6 +56,8 @@ export function parseAddress(hash, index) {
     std: fields.has("std"),
     busy: !fields.has("idle"),
     times: Number.isFinite(to - from) && from < to ? [from, to] : undefined,
+    toggled: fields.getAll("group"),
+    cursor: number("step"),
     scroll: number("y"),
     selected: number("at"),
   };
@@ -66,7 +82,9 @@ export function formatAddress(view) {
     idle: !view.busy && "1",
     t: view.times?.map((time) => Number(time.toFixed(2))).join("_"),
     y: view.scroll && `${Math.round(view.scroll)}`,
+    step: view.cursor && `${view.cursor}`,
     at: view.selected && `${view.selected}`,
   };
-  return `#${new URLSearchParams(Object.entries(fields).flatMap(([name, value]) => (value ? [[name, value]] : [])))}`;
+  const pairs = Object.entries(fields).flatMap(([name, value]) => (value ? [[name, value]] : []));
+  return `#${new URLSearchParams([...pairs, ...view.toggled.map((path) => ["group", path])])}`;
 }

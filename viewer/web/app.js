@@ -1,18 +1,25 @@
 // Holds the view, and brings the page in line with it whenever it changes.
 
 import { defaultView, formatAddress, parseAddress } from "./address.js";
-import { showBlank, showChrome, showNotices } from "./chrome.js";
+import { showContention } from "./contention.js";
 import { loadTrace } from "./decode.js";
 import { showSpan } from "./details.js";
-import { showGraph } from "./graph.js";
+import { byId } from "./dom.js";
+import { showDump } from "./dump.js";
+import { LocatedFinding } from "./finding.js";
+import { showLockOrder } from "./lock-order.js";
 import { Model } from "./model.js";
+import { packagesOf } from "./packages.js";
 import { rulerHeight, Scene } from "./scene.js";
-import { packagesOf, showSidebar } from "./sidebar.js";
-import { Story } from "./story.js";
-import { showTable } from "./table.js";
+import { showSchedule } from "./schedule.js";
+import { showSidebar } from "./sidebar.js";
+import { Stepper } from "./stepper.js";
+import { showTests } from "./tests.js";
 import { Timeline } from "./timeline.js";
+import { showBlank, showNotices, showToolbar } from "./toolbar.js";
 
 /** @import {View} from "./address.js" */
+/** @import {Lane} from "./lanes.js" */
 /** @import {Theme} from "./theme.js" */
 /** @import {Index} from "./types.js" */
 
@@ -28,12 +35,14 @@ export class App {
     this.view = defaultView;
     /** @type {{trace: number, model: Model} | undefined} */
     this.loaded = undefined;
-    /** @type {Story[]} */
-    this.stories = [];
+    /** @type {LocatedFinding[]} */
+    this.findings = [];
     /** @type {Timeline | undefined} */
     this.timeline = undefined;
     /** @type {{x: number, y: number} | undefined} */
     this.pointer = undefined;
+    /** @type {Stepper | undefined} */
+    this.stepper = undefined;
     this.frame = 0;
     this.resting = 0;
     this.showings = 0;
@@ -45,12 +54,26 @@ export class App {
   }
 
   get onTimeline() {
-    return this.view.tab === "goroutines" || this.view.tab === "objects";
+    return !this.index.traces[this.view.trace]?.groups && ["goroutines", "objects"].includes(this.view.tab);
   }
 
   /** Whether the page has caught up with everything asked of it. */
   get idle() {
     return !this.loading && !this.frame && !this.resting;
+  }
+
+  /** Shows the first view. A suite opens on its tests, unless there is an error or an address to open on. */
+  async open() {
+    const { traces, finding } = this.index;
+    const hasError = traces.some((trace) => trace.findings.some((f) => f.severity === "error"));
+    const view = parseAddress(location.hash, this.index);
+    const mayListTests = !location.hash && !finding && !hasError;
+    if (mayListTests) {
+      await this.show({ ...view, trace: packagesOf(this.index)[0][1][0], finding: "", tab: "tests" });
+      const tests = this.loaded?.model.header.tests.filter((test) => !test.name.includes("/")) ?? [];
+      if (tests.length > 1 && !this.scene?.steps.length) return;
+    }
+    await this.show(view);
   }
 
   followAddress() {
@@ -98,7 +121,7 @@ export class App {
       }
       const fresh = (model = new Model(data, this.index.traces[view.trace].findings));
       this.loaded = { trace: view.trace, model };
-      this.stories = model.findings.map((finding) => new Story(fresh, finding));
+      this.findings = model.findings.map((finding) => new LocatedFinding(fresh, finding));
     }
     this.build(model);
   }
@@ -107,27 +130,45 @@ export class App {
   build(model) {
     const { view } = this;
     const previous = this.scene;
-    const scene = new Scene(
-      model,
-      this.stories.find((story) => story.finding.id === view.finding),
-      view,
-    );
-    this.timeline = new Timeline(scene, this.stories, this.theme);
+    const chosen = this.findings.find(({ finding }) => finding.id === view.finding);
+    const scene = new Scene(model, chosen, view);
+    this.timeline = new Timeline(scene, this.findings, this.theme);
+    this.stepper = undefined;
+    if (!previous) {
+      const { traces } = this.index;
+      byId("sidebar").hidden = traces.length === 1 && traces[0].findings.length === 0 && scene.steps.length === 0;
+    }
+    showToolbar(this, scene);
+    if (previous?.model !== model || previous.chosen !== chosen) showSidebar(this);
+    showSchedule(this, this.onTimeline ? chosen : undefined);
+    this.showSheet(model);
     const selected = model.startingAt(view.selected ?? -1);
     scene.selected = this.onTimeline && scene.shown[selected] ? selected : -1;
-    showChrome(this, scene);
-    showSpan(this, model, scene.selected);
-    if (previous?.model !== model || previous.story !== scene.story) showSidebar(this);
-    if (view.tab === "order") showGraph(this, model);
-    if (view.tab === "contention") showTable(this, model);
-    this.timeline.measure();
+    this.showDetails(scene);
     if (view.times) scene.showTimes(...view.times);
     else scene.show(...scene.home);
-    scene.dropIdleLanes(0);
+    scene.fitCallouts();
+    scene.stackLanes(0);
     scene.scrollTo(view.scroll ?? 0);
     showBlank(this, scene);
     this.writeAddress();
     this.redraw();
+  }
+
+  /** @param {Model} model */
+  showSheet(model) {
+    const { groups } = this.index.traces[this.view.trace];
+    if (groups) showDump(this, model, groups);
+    else if (this.view.tab === "order") showLockOrder(this, model);
+    else if (this.view.tab === "contention") showContention(this, model);
+    else if (this.view.tab === "tests") showTests(this, model);
+  }
+
+  /** Explains the event that has been stepped to, or else the chosen span. @param {Scene} scene */
+  showDetails(scene) {
+    if (scene.cursor !== undefined && this.onTimeline) (this.stepper ??= new Stepper(scene)).show(this, scene.cursor);
+    else showSpan(this, scene.model, scene.selected);
+    this.timeline?.measure();
   }
 
   writeAddress() {
@@ -155,7 +196,7 @@ export class App {
       // A view wider than what is loaded would gain nothing by another window.
       const covers = model.header.ranges.every(([start, end]) => from <= start && end <= to);
       if (this.index.served && !covers && !model.has((from + to) / 2)) return this.show(this.view);
-      scene.dropIdleLanes(this.pointer?.y ?? rulerHeight);
+      scene.stackLanes(this.pointer?.y ?? rulerHeight);
       this.view = { ...this.view, scroll: scene.scroll };
       showBlank(this, scene);
       this.writeAddress();
@@ -168,11 +209,37 @@ export class App {
     const { scene } = this;
     if (!scene) return;
     scene.selected = span;
-    this.view = { ...this.view, selected: scene.model.spans.start[span] };
-    showSpan(this, scene.model, span);
-    this.timeline?.measure();
+    scene.cursor = undefined;
+    this.view = { ...this.view, selected: scene.model.spans.start[span], cursor: undefined };
+    this.showDetails(scene);
     this.writeAddress();
     this.redraw();
+  }
+
+  /** Moves the cursor to another event. @param {number} way 1 or -1. @param {boolean} marked Whether to stop only at steps. */
+  step(way, marked = false) {
+    const { scene } = this;
+    if (!scene || !this.onTimeline) return;
+    const cursor = (this.stepper ??= new Stepper(scene)).next(scene.cursor, way, marked);
+    if (cursor === undefined) return;
+    Object.assign(scene, { cursor, selected: -1 });
+    this.view = { ...this.view, cursor, selected: undefined };
+    this.showDetails(scene);
+    scene.panTo(cursor);
+    scene.scrollToSpan(scene.model.spanOfEvent(cursor));
+    this.moved();
+  }
+
+  /** Unfolds the groups that are folded, and folds the others. @param {Lane[]} groups */
+  toggle(groups) {
+    const toggled = new Set(this.view.toggled);
+    for (const group of groups) {
+      group.open = !group.open;
+      if (!toggled.delete(group.path)) toggled.add(group.path);
+    }
+    this.view = { ...this.view, toggled: [...toggled] };
+    this.scene?.stackLanes(0);
+    this.moved();
   }
 
   /** Goes to the event at a time, undoing whatever hides it. @param {number} time */
@@ -185,8 +252,9 @@ export class App {
     const { scene } = this;
     if (!scene) return;
     this.select(span);
+    this.toggle(scene.foldedAround(scene.laneOf(span)));
     if (span >= 0) scene.reveal(span, time);
-    else if (scene.x(time) < scene.gutter || scene.x(time) > scene.width) scene.pan(scene.x(time) - scene.width / 2, 0);
+    else scene.panTo(time);
     this.moved();
   }
 
@@ -215,9 +283,9 @@ export class App {
   fit() {
     const { scene } = this;
     if (!scene) return;
-    const { model, selected, story } = scene;
+    const { model, selected, chosen } = scene;
     if (selected >= 0) scene.showTimes(model.spans.start[selected], model.endOf(selected), 0.25);
-    else if (!story) scene.show(...scene.whole);
+    else if (!chosen) scene.show(...scene.whole);
     else return this.show({ ...this.view, times: undefined, scroll: 0 });
     this.moved();
   }
@@ -227,8 +295,9 @@ export class App {
     this.moved();
   }
 
-  letGo() {
-    if (this.scene && this.scene.selected < 0 && this.onTimeline) this.change({ finding: "" });
+  deselect() {
+    if (this.scene && this.scene.selected < 0 && this.scene.cursor === undefined && this.onTimeline)
+      this.change({ finding: "" });
     else this.select(-1);
   }
 }

@@ -2,15 +2,16 @@
 
 import { firstAtLeast } from "./bisect.js";
 
+/** @import {Step} from "./finding.js" */
 /** @import {Model} from "./model.js" */
 /** @import {Interval} from "./types.js" */
 
 /** A gap is idle if it is this long, and this many times the usual distance between events. */
 const shortestIdle = 100_000;
 const idleFactor = 50;
-const mostFolds = 2000;
+const maxFolds = 2000;
 
-/** A rising line through some knots, with a slope of 1 before and after them. */
+/** A rising line through some points, with a slope of 1 before and after them. */
 export class Axis {
   /** @param {number[]} times @param {number[]} places @param {Interval[]} folds */
   constructor(times = [0], places = [0], folds = []) {
@@ -43,7 +44,7 @@ function interpolate(from, to, value) {
  * @param {Model} model @param {Uint8Array} shown
  */
 export function foldedAxis(model, shown) {
-  const times = eventTimes(model, shown);
+  const times = eventTimes(model, shown, [0, model.header.end]);
   const stride = Math.ceil(times.length / 1000);
   const sample = [];
   for (let i = 1; i < times.length; i += stride) sample.push(times[i] - times[i - 1]);
@@ -59,7 +60,7 @@ export function foldedAxis(model, shown) {
   }
   folds = folds
     .sort((a, b) => b[1] - b[0] - (a[1] - a[0]))
-    .slice(0, mostFolds)
+    .slice(0, maxFolds)
     .sort((a, b) => a[0] - b[0]);
 
   // Together the folds take at most a quarter of the width.
@@ -78,12 +79,12 @@ export function foldedAxis(model, shown) {
   return axis;
 }
 
-/** @param {Model} model @param {Uint8Array} shown */
-function eventTimes(model, shown) {
+/** Returns, in order, when the shown spans start and end. @param {Model} model @param {Uint8Array} shown @param {number[]} also */
+export function eventTimes(model, shown, also = []) {
   const { start, end, count } = model.spans;
-  const times = new Float64Array(2 * count + 2);
-  times[1] = model.header.end;
-  let n = 2;
+  const times = new Float64Array(2 * count + also.length);
+  times.set(also);
+  let n = also.length;
   for (let i = 0; i < count; i++) {
     if (!shown[i]) continue;
     times[n++] = start[i];
@@ -98,16 +99,41 @@ function median(values) {
 }
 
 /**
- * Returns base, stretched so that each beat has its share of room however soon the next one came.
- * @param {Axis} base @param {{time: number, room: number}[]} beats In order, at distinct times.
+ * Returns the times that need room on the screen: the steps, and less so their ends.
+ * @param {Model} model @param {Step[]} steps
  */
-export function steppedAxis(base, beats) {
-  const before = beats.map((beat) => base.place(beat.time));
+export function anchorsOf(model, steps) {
+  if (model.header.events === 0) return [];
+  /** @type {Map<number, number>} */
+  const rooms = new Map();
+  const { start, end, goroutine } = model.spans;
+  const located = steps.filter((step) => step.span >= 0);
+  const endless = located.filter(({ span }) => end[span] === Infinity);
+  for (const { span, time } of located) if (end[span] > time && end[span] < Infinity) rooms.set(end[span], 0.4);
+  // A goroutine that ends, and leaves a lock held or another waiting, must be seen to end.
+  for (const step of endless.length ? located : []) {
+    const last = goroutine.lastIndexOf(step.goroutine);
+    if (model.op(last) === "end") rooms.set(start[last], 0.6);
+  }
+  // A wait that never ends is seen to pass the end of the trace, unless much else happens before that.
+  const afterwards = start.length - firstAtLeast(start, Math.max(...steps.map((step) => step.time)));
+  const endsSoon = afterwards < 200 && model.has(model.header.end);
+  if (endsSoon && endless.some(({ span }) => model.isWait(span))) rooms.set(model.header.end, 0.5);
+  for (const { time } of steps) rooms.set(time, 1);
+  return [...rooms].map(([time, room]) => ({ time, room })).sort((a, b) => a.time - b.time);
+}
+
+/**
+ * Returns base, stretched so that each anchor has its share of room however soon the next one came.
+ * @param {Axis} base @param {{time: number, room: number}[]} anchors In order, at distinct times.
+ */
+export function steppedAxis(base, anchors) {
+  const before = anchors.map((anchor) => base.place(anchor.time));
   const unit = median(before.slice(1).map((place, i) => place - before[i])) || 10_000;
   const after = [before[0]];
-  for (const beat of beats.slice(0, -1)) after.push(after[after.length - 1] + beat.room * unit);
+  for (const anchor of anchors.slice(0, -1)) after.push(after[after.length - 1] + anchor.room * unit);
   const stretch = new Axis(before, after);
-  const times = [...new Set([...base.times, ...beats.map((beat) => beat.time)])].sort((a, b) => a - b);
+  const times = [...new Set([...base.times, ...anchors.map((anchor) => anchor.time)])].sort((a, b) => a - b);
   return new Axis(
     times,
     times.map((time) => stretch.place(base.place(time))),

@@ -9,7 +9,7 @@ export class Spans {
     this.count = count;
     this.shape = new Uint8Array(count);
     this.op = new Uint8Array(count);
-    this.notes = new Uint8Array(count);
+    this.attrs = new Uint8Array(count);
     this.start = new Float64Array(count);
     this.end = new Float64Array(count);
     this.flags = new Uint32Array(count);
@@ -78,7 +78,7 @@ function readSpans(bytes, count) {
   for (let i = 0, start = 0; i < count; i++) {
     s.shape[i] = bytes[at++];
     s.op[i] = bytes[at++];
-    s.notes[i] = bytes[at++];
+    s.attrs[i] = bytes[at++];
     s.start[i] = start += next();
     s.end[i] = start + next();
     s.flags[i] = next();

@@ -1,7 +1,7 @@
 // The panel that explains the chosen span or edge.
 
 import { byId, faint, fill, html, link } from "./dom.js";
-import { Flag, Note, Shape } from "./model.js";
+import { Flag, Attr, Shape } from "./model.js";
 import { stackList } from "./stacks.js";
 import { action, capital, count, duration, extent, moment, peerAction, place, siteOf } from "./words.js";
 
@@ -10,10 +10,10 @@ import { action, capital, count, duration, extent, moment, peerAction, place, si
 /** @import {Model} from "./model.js" */
 /** @import {Edge} from "./types.js" */
 
-const mostListed = 20;
+const maxListed = 20;
 
 /** @param {App} app @param {Child[][]} columns None hides the panel. */
-function showColumns(app, columns) {
+export function showColumns(app, columns) {
   const close = html("button", { class: "icon", "aria-label": "Close", click: () => app.select(-1) }, "✕");
   byId("details").hidden = columns.length === 0;
   fill(byId("details"), [...columns.map((column) => html("div", {}, ...column)), close]);
@@ -22,7 +22,7 @@ function showColumns(app, columns) {
 /** @param {App} app @param {Model} model @param {number} span -1 hides the panel. */
 export function showSpan(app, model, span) {
   if (span < 0) return showColumns(app, []);
-  const { start, goroutine, stack, notes, shape, arg } = model.spans;
+  const { start, goroutine, stack, attrs, shape, arg } = model.spans;
   const { test } = model.header.goroutines[goroutine[span]];
   const facts = [`at ${moment(start[span], 100)}`, extent(model, span) && `for ${extent(model, span)}`];
   if (shape[span] === Shape.hold && arg[span]) facts.push(`after waiting ${duration(arg[span])}`);
@@ -30,9 +30,9 @@ export function showSpan(app, model, span) {
     html("h2", {}, capital(action(model, span))),
     html("p", {}, model.goroutineName(goroutine[span]), test && faint(` in ${test}`)),
     html("p", { class: "faint" }, facts.filter(Boolean).join(", ")),
-    (notes[span] & Note.overtakes) > 0 && html("p", {}, "▼ It went ahead of a goroutine that had asked earlier."),
+    (attrs[span] & Attr.overtakes) > 0 && html("p", {}, "▼ It went ahead of a goroutine that had asked earlier."),
   ];
-  const related = [...ending(app, model, span), ...company(app, model, span)];
+  const related = [...ending(app, model, span), ...meanwhile(app, model, span)];
   showColumns(
     app,
     [summary, related, [html("h3", {}, "Stack"), stackList(model, model.frames(stack[span]))]].filter(
@@ -43,7 +43,7 @@ export function showSpan(app, model, span) {
 
 /** Tells who or what ended a wait, or what else a span followed from. @param {App} app @param {Model} model @param {number} span */
 function ending(app, model, span) {
-  const { peer, peerTime, peerStack, notes, flags, shape } = model.spans;
+  const { peer, peerTime, peerStack, attrs, flags, shape } = model.spans;
   const heading = html("h3", {}, model.isWait(span) || shape[span] === Shape.hold ? "Ended by" : "Follows from");
   if (peer[span] >= 0) {
     const where = place(siteOf(model.frames(peerStack[span])));
@@ -59,22 +59,22 @@ function ending(app, model, span) {
   }
   if (!model.isWait(span)) return [];
   let reason = "Something that the trace does not record.";
-  if (notes[span] & Note.open) reason = "Nothing: it is still waiting when the trace ends.";
-  else if (notes[span] & Note.cancelled) reason = "A time-out or a cancellation.";
+  if (attrs[span] & Attr.open) reason = "Nothing: it is still waiting when the trace ends.";
+  else if (attrs[span] & Attr.cancelled) reason = "A time-out or a cancellation.";
   else if (flags[span] & Flag.timer) reason = "A timer.";
   return [heading, html("p", {}, reason)];
 }
 
 /** Lists who held the object during a wait, or who waited during a hold. @param {App} app @param {Model} model @param {number} span */
-function company(app, model, span) {
+function meanwhile(app, model, span) {
   const { shape, object, start, arg, goroutine, stack } = model.spans;
   const waiting = model.isWait(span);
   if (object[span] < 0 || (!waiting && shape[span] !== Shape.hold)) return [];
   const others = model.meanwhile(span).filter((other) => (waiting ? shape[other] === Shape.hold : model.isWait(other)));
   const overtakes = (/** @type {number} */ hold) =>
-    waiting && (model.spans.notes[hold] & Note.overtakes) > 0 && start[hold] - arg[hold] > start[span];
+    waiting && (model.spans.attrs[hold] & Attr.overtakes) > 0 && start[hold] - arg[hold] > start[span];
   const overtaken = others.filter(overtakes).length;
-  const items = others.slice(0, mostListed).map((other) => {
+  const items = others.slice(0, maxListed).map((other) => {
     const facts = `${overtakes(other) ? " ▼" : ""} ${duration(model.endOf(other) - start[other])} ${place(siteOf(model.frames(stack[other])))}`;
     return html(
       "li",
@@ -89,13 +89,13 @@ function company(app, model, span) {
         html("h3", {}, waiting ? "Held meanwhile by" : "Waiting meanwhile"),
         overtaken > 0 && html("p", {}, `Later arrivals went first ${count(overtaken, "time")}.`),
         html("ul", {}, ...items),
-        others.length > mostListed && faint(`and ${(others.length - mostListed).toLocaleString("en")} more`),
+        others.length > maxListed && faint(`and ${(others.length - maxListed).toLocaleString("en")} more`),
       ];
 }
 
 /** @param {App} app @param {Model} model @param {Edge} edge @param {import("./types.js").Finding[]} findings */
 export function showEdge(app, model, edge, findings) {
-  const [from, to] = [edge.from, edge.to].map((group) => model.header.classes[group].name);
+  const [from, to] = [edge.from, edge.to].map((objectClass) => model.header.classes[objectClass].name);
   const summary = [
     html("h2", {}, `${from}, then ${to}`),
     html(

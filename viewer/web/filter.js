@@ -1,6 +1,6 @@
 // Decides which spans a query lets through.
 
-import { Note } from "./model.js";
+import { Attr } from "./model.js";
 
 /** @import {Model} from "./model.js" */
 
@@ -19,8 +19,10 @@ const prefixes = new Map([
 class Term {
   /** @param {string} word */
   constructor(word) {
-    const colon = word.indexOf(":");
+    const colon = word.search(/[:=]/);
     this.field = colon < 0 ? undefined : prefixes.get(word.slice(0, colon));
+    /** Whether the whole name must match. A test's subtests match with it. */
+    this.exact = !!this.field && word[colon] === "=";
     const value = (this.field ? word.slice(colon + 1) : word).replaceAll('"', "");
     this.choices = word.includes('"') ? [value] : value.split(",").filter(Boolean);
   }
@@ -29,7 +31,9 @@ class Term {
   matches(field, text) {
     if (this.field && this.field !== field) return false;
     const lower = text.toLowerCase();
-    return this.choices.some((choice) => lower.includes(choice));
+    return this.choices.some((choice) =>
+      this.exact ? lower === choice || lower.startsWith(`${choice}/`) : lower.includes(choice),
+    );
   }
 
   /** A number must be the goroutine's own, and no part of its name. @param {import("./types.js").Goroutine} g */
@@ -47,10 +51,10 @@ function parse(query) {
   return words.map((word) => new Term(word)).filter((term) => term.choices.length > 0);
 }
 
-/** Returns a test of objects' names, which passes over words about other things. @param {string} query */
-export function nameFilter(query) {
-  const terms = parse(query).filter((term) => (term.field ?? "object") === "object");
-  return (/** @type {string} */ name) => terms.every((term) => term.matches("object", name));
+/** Returns a test of one sort of name, which passes over words about other things. @param {string} query @param {string} field */
+export function nameFilter(query, field) {
+  const terms = parse(query).filter((term) => (term.field ?? field) === field);
+  return (/** @type {string} */ name) => terms.every((term) => term.matches(field, name));
 }
 
 /**
@@ -59,11 +63,11 @@ export function nameFilter(query) {
  */
 export function filterSpans(model, query, std) {
   const { spans, header } = model;
-  const passes = spans.notes.map((notes) => (std || !(notes & Note.std) ? 1 : 0));
+  const passes = spans.attrs.map((attrs) => (std || !(attrs & Attr.std) ? 1 : 0));
   for (const term of parse(query)) {
     const goroutines = header.goroutines.map((g) => term.matchesGoroutine(g));
     const objects = header.objects.map(
-      (_, at) => term.matches("object", model.objectName(at)) || term.matches("object", model.groupOf(at).name),
+      (_, at) => term.matches("object", model.objectName(at)) || term.matches("object", model.classOf(at).name),
     );
     const cases = header.strings.map((text) => term.matches("object", text));
     const functions = header.strings.map((text) => term.matches("function", text));

@@ -16,8 +16,6 @@ const motions = {
   KeyS: (scene, ms, x) => scene.zoom(Math.exp(ms / 280), x),
   KeyA: (scene, ms) => scene.pan(-ms, 0),
   KeyD: (scene, ms) => scene.pan(ms, 0),
-  ArrowLeft: (scene, ms) => scene.pan(-ms, 0),
-  ArrowRight: (scene, ms) => scene.pan(ms, 0),
   ArrowUp: (scene, ms) => scene.pan(0, -ms),
   ArrowDown: (scene, ms) => scene.pan(0, ms),
   PageUp: (scene, ms) => scene.pan(0, -6 * ms),
@@ -31,7 +29,7 @@ const tap = 40;
 export function listenToKeys(app) {
   /** @type {Set<string>} */
   const held = new Set();
-  let gliding = false;
+  let repeating = false;
   const move = (/** @type {string} */ code, /** @type {number} */ ms) => {
     const { scene, pointer } = app;
     if (!scene) return;
@@ -39,12 +37,12 @@ export function listenToKeys(app) {
     unhover(app);
     app.moved();
   };
-  const glide = (/** @type {number} */ since) => {
-    gliding = held.size > 0;
-    if (!gliding) return;
+  const repeat = (/** @type {number} */ since) => {
+    repeating = held.size > 0;
+    if (!repeating) return;
     requestAnimationFrame((now) => {
       for (const code of held) move(code, Math.min(Math.max(now - since, 0), 100));
-      glide(now);
+      repeat(now);
     });
   };
   addEventListener("keyup", (event) => (event.key === "Meta" ? held.clear() : held.delete(event.code)));
@@ -57,8 +55,8 @@ export function listenToKeys(app) {
       event.preventDefault();
       if (!held.has(event.code)) move(event.code, tap);
       held.add(event.code);
-      if (!gliding) glide(performance.now());
-    } else if (command(app, event.key.toLowerCase())) {
+      if (!repeating) repeat(performance.now());
+    } else if (command(app, event.key.toLowerCase(), event.shiftKey)) {
       event.preventDefault();
     }
   });
@@ -70,8 +68,8 @@ function searchKey(app, event) {
   if (event.key === "Escape") byId("search").blur();
 }
 
-/** Carries out a key's command, and reports whether it has one. @param {App} app @param {string} key */
-function command(app, key) {
+/** Carries out a key's command, and reports whether it has one. @param {App} app @param {string} key @param {boolean} shift */
+function command(app, key, shift) {
   /** @type {Record<string, (() => void) | undefined>} */
   const commands = {
     f: () => app.fit(),
@@ -82,7 +80,9 @@ function command(app, key) {
     t: () => byId("theme").click(),
     "?": () => byId("show-help").click(),
     "/": () => byId("search").focus(),
-    escape: () => app.letGo(),
+    arrowleft: () => app.step(-1, shift),
+    arrowright: () => app.step(1, shift),
+    escape: () => app.deselect(),
     ...Object.fromEntries(tabs.map((tab, at) => [at + 1, () => app.change({ tab })])),
   };
   commands[key]?.();

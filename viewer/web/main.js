@@ -1,7 +1,7 @@
 // Starts the viewer, and wires the page's controls to it.
 
 import { App } from "./app.js";
-import { showNotices } from "./chrome.js";
+import { showNotices } from "./toolbar.js";
 import { byId, control } from "./dom.js";
 import { listenToKeys } from "./keys.js";
 import { listenToPointer } from "./pointer.js";
@@ -40,10 +40,9 @@ function listen() {
 // The browser tests and benchmarks find places on the canvas through this.
 Object.assign(window, { syncscope: app });
 
-byId("sidebar").hidden = index.traces.length <= 1 && !index.traces[0]?.findings.length;
 if (index.traces.length === 0) {
   showNotices(["there is no trace to show"]);
 } else {
   listen();
-  app.followAddress();
+  app.open();
 }

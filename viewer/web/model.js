@@ -5,9 +5,9 @@ import { firstAtLeast } from "./bisect.js";
 /** @import {Spans} from "./decode.js" */
 /** @import {Finding, Frame, Header, Site} from "./types.js" */
 
-// These follow timeline.Shape, timeline.Notes and trace.Flags.
+// These follow timeline.Shape, timeline.Attrs and trace.Flags.
 export const Shape = { hold: 0, wait: 1, request: 2, pause: 3, instant: 4 };
-export const Note = { open: 1, std: 2, overtakes: 4, cancelled: 8 };
+export const Attr = { open: 1, std: 2, overtakes: 4, cancelled: 8 };
 export const Flag = { read: 1, send: 2, select: 8, closed: 16, timer: 32, all: 64 };
 
 export class Model {
@@ -19,26 +19,26 @@ export class Model {
     this.partial = header.kept < header.events;
     this.goroutineById = new Map(header.goroutines.map((g, at) => [g.id, at]));
     this.objectById = new Map(header.objects.map(([id], at) => [id, at]));
-    /** How many objects each group has here. */
-    this.groupSizes = new Int32Array(header.classes.length);
-    /** Each object's number within its group, from 1. */
-    this.ordinals = header.objects.map(([, group]) => ++this.groupSizes[group]);
+    /** How many objects each class has here. */
+    this.classSizes = new Int32Array(header.classes.length);
+    /** Each object's number within its class, from 1. */
+    this.ordinals = header.objects.map(([, objectClass]) => ++this.classSizes[objectClass]);
     /** The names that findings use come first, so that the timeline agrees with them. */
     this.siteNames = new Map(findings.flatMap((f) => f.sites.map((site) => [site.object_id, site.object])));
-    for (let i = 0; i < spans.count; i++) if (spans.notes[i] & Note.open) spans.end[i] = Infinity;
+    for (let i = 0; i < spans.count; i++) if (spans.attrs[i] & Attr.open) spans.end[i] = Infinity;
   }
 
   /** @param {number} object */
-  groupOf(object) {
+  classOf(object) {
     return this.header.classes[this.header.objects[object][1]];
   }
 
   /** Returns an object's name, numbered if others share it. @param {number} object */
   objectName(object) {
     if (object < 0) return "a nil channel";
-    const [id, group] = this.header.objects[object];
-    const name = this.siteNames.get(id) ?? this.header.classes[group].short;
-    return this.groupSizes[group] > 1 ? `${name} #${this.ordinals[object]}` : name;
+    const [id, objectClass] = this.header.objects[object];
+    const name = this.siteNames.get(id) ?? this.header.classes[objectClass].short;
+    return this.classSizes[objectClass] > 1 ? `${name} #${this.ordinals[object]}` : name;
   }
 
   /** @param {number} goroutine */

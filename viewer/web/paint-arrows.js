@@ -3,18 +3,18 @@
 import { queueHeight } from "./lanes.js";
 import { Shape } from "./model.js";
 
-/** @import {Brush} from "./brush.js" */
+/** @import {Canvas} from "./canvas.js" */
 /** @import {Scene} from "./scene.js" */
 
 /** More arrows than this would hide the spans, so none is drawn until the view is closer. */
-const mostArrows = 150;
+const maxArrows = 150;
 
 /**
  * Returns how many arrows were left out.
- * @param {Brush} brush @param {Scene} scene @param {number[]} caused
+ * @param {Canvas} canvas @param {Scene} scene @param {number[]} caused
  */
-export function paintArrows(brush, scene, caused) {
-  const { story, model } = scene;
+export function paintArrows(canvas, scene, caused) {
+  const { chosen, model } = scene;
   const { peer, peerTime, end, object } = model.spans;
   const wanted = scene.byObject
     ? []
@@ -26,30 +26,33 @@ export function paintArrows(brush, scene, caused) {
           !(scene.y(source) > -source.height && scene.y(source) < scene.height)
         )
           return false;
-        return !story || (source.inStory && scene.laneOf(span)?.inStory && story.objects.includes(object[span]));
+        return !chosen || (source.marked && scene.laneOf(span)?.marked && chosen.objects.includes(object[span]));
       });
-  if (wanted.length <= mostArrows) {
-    brush.context.globalAlpha = 0.7;
-    for (const span of wanted) paintArrow(brush, scene, span, brush.theme.faint, 1);
-    brush.context.globalAlpha = 1;
+  if (wanted.length <= maxArrows) {
+    canvas.context.globalAlpha = 0.7;
+    for (const span of wanted) paintArrow(canvas, scene, span, canvas.theme.faint, 1);
+    canvas.context.globalAlpha = 1;
+    // Whom a finding's step did wake is part of the finding.
+    const fromSteps = wanted.filter((span) => chosen?.steps.some((step) => step.time === peerTime[span]));
+    for (const span of fromSteps) paintArrow(canvas, scene, span, canvas.theme.text, 1.5);
   }
   for (const span of [scene.hovered, scene.selected]) {
     if (span < 0) continue;
-    if (peer[span] >= 0 && !scene.byObject) paintArrow(brush, scene, span, brush.theme.accent, 2);
-    outline(brush, scene, span, span === scene.selected ? brush.theme.ink : brush.theme.accent);
+    if (peer[span] >= 0 && !scene.byObject) paintArrow(canvas, scene, span, canvas.theme.accent, 2);
+    outline(canvas, scene, span, span === scene.selected ? canvas.theme.text : canvas.theme.accent);
   }
-  return wanted.length > mostArrows ? wanted.length : 0;
+  return wanted.length > maxArrows ? wanted.length : 0;
 }
 
-/** @param {Brush} brush @param {Scene} scene @param {number} span @param {string} colour @param {number} width */
-function paintArrow(brush, scene, span, colour, width) {
+/** @param {Canvas} canvas @param {Scene} scene @param {number} span @param {string} colour @param {number} width */
+function paintArrow(canvas, scene, span, colour, width) {
   const { model } = scene;
   const { peer, peerTime, peerOp, end } = model.spans;
   const source = scene.laneByKey[peer[span]];
   if (!source) return;
   let y0 = scene.y(source) + source.lifeY;
   if (model.header.ops[peerOp[span]] === "release") {
-    const row = source.rows.findIndex((each) => each.reach[each.seek(peerTime[span])] === peerTime[span]);
+    const row = source.rows.findIndex((each) => each.maxEnds[each.seek(peerTime[span])] === peerTime[span]);
     if (row >= 0) y0 = scene.y(source) + source.rowY(row + 0.5);
   }
   const [x0, x1, y1] = [scene.x(peerTime[span]), scene.x(end[span]), scene.yOf(span)];
@@ -57,12 +60,12 @@ function paintArrow(brush, scene, span, colour, width) {
   const path = new Path2D();
   path.moveTo(x0, y0);
   path.lineTo(x1, y1);
-  brush.stroke(path, colour, width);
-  brush.head(x1, y1, Math.atan2(y1 - y0, x1 - x0), 5 + 2 * width, colour);
+  canvas.stroke(path, colour, width);
+  canvas.head(x1, y1, Math.atan2(y1 - y0, x1 - x0), 5 + 2 * width, colour);
 }
 
-/** Draws a frame around a span. @param {Brush} brush @param {Scene} scene @param {number} span @param {string} colour */
-export function outline(brush, scene, span, colour) {
+/** Draws a frame around a span. @param {Canvas} canvas @param {Scene} scene @param {number} span @param {string} colour */
+export function outline(canvas, scene, span, colour) {
   const lane = scene.laneOf(span);
   if (!lane) return;
   const { start, end, shape } = scene.model.spans;
@@ -71,6 +74,6 @@ export function outline(brush, scene, span, colour) {
   );
   const y = scene.yOf(span);
   const height = scene.byObject && scene.model.isWait(span) ? queueHeight + 2 : lane.rowHeight;
-  if (shape[span] === Shape.instant) brush.frame(left - 7, y - 7, 14, 14, colour, 1.5);
-  else brush.frame(left - 1, y - height / 2, right - left + 2, height, colour, 2);
+  if (shape[span] === Shape.instant) canvas.frame(left - 7, y - 7, 14, 14, colour, 1.5);
+  else canvas.frame(left - 1, y - height / 2, right - left + 2, height, colour, 2);
 }

@@ -1,93 +1,128 @@
 // Paints the lanes. Spans too small to see are merged and skipped by search,
 // so the cost follows the pixels on the screen and not the size of the trace.
 
-import { laneName, queueHeight } from "./lanes.js";
-import { Note, Shape } from "./model.js";
-import { queueOf } from "./queue.js";
+import { shorten, textWidth } from "./canvas.js";
+import { laneName } from "./lanes.js";
+import { Attr, Flag, Shape } from "./model.js";
+import { paintCounter, paintQueue } from "./paint-charts.js";
 import { rulerHeight } from "./scene.js";
 import { assignHues, boldFont } from "./theme.js";
 import { action } from "./words.js";
 
-/** @import {Brush} from "./brush.js" */
+/** @import {Canvas} from "./canvas.js" */
 /** @import {Lane, Row} from "./lanes.js" */
 /** @import {Scene} from "./scene.js" */
 
+/** @typedef {{x: number, top: number, bottom: number}} Line A vertical line that labels must avoid. */
+/** @typedef {{texts: () => string[], left: number, right: number, y: number, colour: string, fill: string}} Label The texts are alternatives, longest first. */
+
 /** Spans narrower than this many pixels are merged. */
-const grain = 3;
+const minBarWidth = 3;
 /** Instants closer than this many pixels are merged. */
-const instantGrain = 7;
+const minInstantGap = 7;
 /** A narrower wait has an arrow only under the pointer. */
-const narrowestCaused = 10;
-const dimmed = 0.4;
+const minArrowWidth = 10;
+const minLabelWidth = 26;
+/** A label clipped to fewer characters says nothing. */
+const minClippedLength = 8;
+const indent = 12;
 
 export class LanePainter {
-  /** @param {Brush} brush @param {Scene} scene */
-  constructor(brush, scene) {
-    this.brush = brush;
+  /** @param {Canvas} canvas @param {Scene} scene */
+  constructor(canvas, scene) {
+    this.canvas = canvas;
     this.scene = scene;
     this.spans = scene.model.spans;
-    this.hues = assignHues(scene.model, scene.story?.objects ?? []);
+    this.hues = assignHues(scene.model, scene.chosen?.objects ?? []);
     /** The spans of the latest frame that were drawn singly and have a peer. @type {number[]} */
     this.caused = [];
-    /** The boxes of merged spans, by hue and then by dimming. Changing colour for each would cost more than drawing it. */
-    this.slivers = brush.theme.hues.map(() => /** @type {number[][]} */ ([[], []]));
+    /** The labels of the latest frame, which are painted last so that no arrow covers one. @type {Label[]} */
+    this.labels = [];
+    /** The boxes of merged spans, by colour. Changing colour for each would cost more than drawing it. @type {Map<string, number[]>} */
+    this.batches = new Map();
   }
 
   /** @param {Lane[]} lanes */
   paintNames(lanes) {
-    const { brush, scene } = this;
-    const { theme } = brush;
-    brush.box(0, rulerHeight, scene.gutter, scene.height, theme.panel);
-    brush.box(scene.gutter - 1, 0, 1, scene.height, theme.line);
+    const { canvas, scene } = this;
+    const { theme } = canvas;
+    canvas.box(0, rulerHeight, scene.gutter, scene.height, theme.panel);
+    canvas.box(scene.gutter - 1, 0, 1, scene.height, theme.line);
     for (const lane of lanes) {
-      const [title, subtitle] = laneName(scene.model, lane, scene.byObject);
-      const y = scene.y(lane) + (lane.inStory ? lane.height / 2 - 22 : subtitle ? 0 : 5);
-      const faded = scene.story && !lane.inStory;
-      if (lane.inStory) brush.box(0, scene.y(lane), 3, lane.height, theme.alarm);
-      if (scene.byObject) brush.box(scene.gutter - 5, scene.y(lane) + 2, 4, lane.height - 5, this.hue(lane.key).solid);
-      brush.write(title, 10, y + 10, faded ? theme.faint : theme.ink, scene.gutter - 18, faded ? undefined : boldFont);
-      brush.write(subtitle, 10, y + 23, theme.faint, scene.gutter - 18);
-      const step =
-        lane.inStory && !scene.byObject && scene.story?.steps.findLast((each) => each.goroutine === lane.key);
-      const within = step ? step.site.function.slice(step.site.function.indexOf(".") + 1) : "";
-      if (!within.endsWith(title.slice(title.indexOf(" ") + 1)) && within) {
-        brush.write(`in ${within}`, 10, y + (subtitle ? 36 : 23), theme.faint, scene.gutter - 18);
+      const top = scene.y(lane);
+      const lines = [...laneName(scene.model, lane, scene.byObject), this.callerOf(lane)].filter(Boolean);
+      const y = top + (lane.marked ? lane.height : 32) / 2 - 6.5 * (lines.length - 1);
+      let x = 10 + indent * lane.depth;
+      if (lane.children.length) {
+        if (lane.open) canvas.polygon(theme.faint, x - 2, y - 3, x + 7, y - 3, x + 2.5, y + 3);
+        else canvas.polygon(theme.faint, x, y - 5, x + 6, y - 0.5, x, y + 4);
+        x += indent;
       }
-      brush.box(0, scene.y(lane) + lane.height - 1, scene.width, 1, theme.line);
+      const muted = scene.chosen && !lane.marked;
+      lines.forEach((line, at) => {
+        const strong = at === 0 && !muted;
+        const room = scene.gutter - x - 8;
+        canvas.write(line, x, y + 13 * at, strong ? theme.text : theme.faint, room, strong ? boldFont : undefined);
+      });
+      if (lane.marked) {
+        const tone = scene.chosen ? theme.tone(scene.chosen.finding.severity) : theme.switch;
+        canvas.box(0, top, 3, lane.height, tone.solid);
+      }
+      if (scene.byObject) canvas.box(scene.gutter - 5, top + 2, 4, lane.height - 5, this.hue(lane, -1).solid);
+      canvas.box(0, top + lane.height - 1, scene.width, 1, theme.line);
     }
+  }
+
+  /** Names the function of a lane's last step, unless that is the goroutine's own. @param {Lane} lane */
+  callerOf(lane) {
+    const name = lane.steps.at(-1)?.site.function;
+    if (!name || this.scene.byObject || this.scene.model.header.goroutines[lane.key]?.name === name) return "";
+    return `in ${name.slice(name.indexOf(".") + 1)}`;
   }
 
   /** @param {Lane[]} lanes */
   paintSpans(lanes) {
-    const { brush, scene } = this;
+    const { canvas, scene } = this;
     this.caused = [];
+    this.labels = [];
     for (const lane of lanes) {
       const top = scene.y(lane);
-      this.fade(lane, -1);
-      if (!scene.byObject) this.paintLife(lane, top + lane.lifeY);
-      if (lane.waits.spans.length) this.paintQueue(lane, top + lane.rowY(lane.rows.length));
+      const foot = top + lane.rowY(lane.rows.length);
+      if (lane.overtakes) paintCounter(canvas, scene, lane.overtakes, foot);
+      else if (!scene.byObject) this.paintLifetime(lane, top + lane.lifeY);
+      if (lane.waits.spans.length) paintQueue(canvas, scene, lane, foot, this.hue(lane, -1));
       lane.rows.forEach((row, level) => this.paintRow(lane, row, top + lane.rowY(level)));
-      this.paintInstants(lane, top + lane.lifeY);
+      if (lane.children.length) this.paintActivity(lane, top + lane.lifeY);
+      else this.paintInstants(lane, top + lane.lifeY);
     }
-    this.paintSlivers();
-    brush.context.globalAlpha = 1;
+    for (const [colour, boxes] of this.batches) {
+      canvas.context.fillStyle = colour;
+      for (let i = 0; i < boxes.length; i += 4) {
+        canvas.context.fillRect(boxes[i], boxes[i + 1], boxes[i + 2], boxes[i + 3]);
+      }
+    }
+    this.batches.clear();
   }
 
-  paintSlivers() {
-    const { context, theme } = this.brush;
-    this.slivers.forEach((lists, hue) =>
-      lists.forEach((boxes, dim) => {
-        context.fillStyle = theme.hues[hue].solid;
-        context.globalAlpha = dim ? dimmed : 1;
-        for (let i = 0; i < boxes.length; i += 4) context.fillRect(boxes[i], boxes[i + 1], boxes[i + 2], boxes[i + 3]);
-        boxes.length = 0;
-      }),
-    );
+  /** Paints each label in the first gap between lines that it fits. @param {Line[]} lines */
+  paintLabels(lines) {
+    for (const { texts, left, right, y, colour, fill } of this.labels) {
+      const crossing = lines.filter(({ x, top, bottom }) => x > left && x < right && top < y + 7 && bottom > y - 7);
+      const edges = [left, ...crossing.map((line) => line.x).sort((a, b) => a - b), right];
+      const gaps = edges.slice(1).map((end, at) => ({ x: edges[at] + 7, room: end - edges[at] - 12 }));
+      const widest = gaps.reduce((best, gap) => (gap.room > best.room ? gap : best));
+      const choices = texts();
+      const text = choices.find((each) => textWidth(each) <= widest.room) ?? shorten(choices.at(-1) ?? "", widest.room);
+      const gap = gaps.find(({ room }) => textWidth(text) <= room);
+      if (gap && text.length >= Math.min(minClippedLength, choices.at(-1)?.length ?? 1))
+        this.canvas.label(text, gap.x, y, colour, fill);
+    }
   }
 
-  /** @param {number} object @param {boolean} dim @param {number} x @param {number} y @param {number} width @param {number} height */
-  addSliver(object, dim, x, y, width, height) {
-    const boxes = this.slivers[this.hues[object + 1]][dim ? 1 : 0];
+  /** @param {string} colour @param {number} x @param {number} y @param {number} width @param {number} height */
+  batch(colour, x, y, width, height) {
+    let boxes = this.batches.get(colour);
+    if (!boxes) this.batches.set(colour, (boxes = []));
     const last = boxes.length - 4;
     const adjoins =
       last >= 0 && boxes[last] + boxes[last + 2] === x && boxes[last + 1] === y && boxes[last + 3] === height;
@@ -95,39 +130,28 @@ export class LanePainter {
     else boxes.push(x, y, width, height);
   }
 
-  /** @param {number} object */
-  hue(object) {
-    return this.brush.theme.hues[this.hues[object + 1]];
+  /** Returns the colours of a span, or with -1 of its lane. @param {Lane} lane @param {number} span */
+  hue(lane, span) {
+    const { theme } = this.canvas;
+    const object = span < 0 ? (this.scene.byObject ? lane.key : -1) : this.spans.object[span];
+    return (this.isDimmed(lane, span) ? theme.dimmedHues : theme.hues)[this.hues[object + 1]];
   }
 
-  /** Reports whether a span, or with -1 its lane, is no part of the story. @param {Lane} lane @param {number} span */
-  dims(lane, span) {
-    const { story, selected, model } = this.scene;
-    if (!story || (span >= 0 && span === selected)) return false;
-    if (!lane.inStory || span < 0) return !lane.inStory;
-    return (
-      !story.spans.has(span) &&
-      !story.objects.includes(this.spans.object[span]) &&
-      !["steer", "end"].includes(model.op(span))
-    );
-  }
-
-  /** @param {Lane} lane @param {number} span */
-  fade(lane, span) {
-    this.brush.context.globalAlpha = this.dims(lane, span) ? dimmed : 1;
-  }
-
-  /** Returns a time's pixel, kept near enough to the screen for the canvas to be exact. @param {number} time */
-  x(time) {
-    return Math.round(Math.min(Math.max(this.scene.x(time), this.scene.gutter - 9), this.scene.width + 9));
+  /** Reports whether a span, or with -1 its lane, is no part of the chosen finding. @param {Lane} lane @param {number} span */
+  isDimmed(lane, span) {
+    const { chosen, selected, model } = this.scene;
+    if (!chosen || (span >= 0 && span === selected)) return false;
+    if (!lane.marked || span < 0) return !lane.marked;
+    return !chosen.spans.has(span) && !chosen.objects.includes(this.spans.object[span]) && model.op(span) !== "end";
   }
 
   /** @param {Lane} lane @param {number} y */
-  paintLife(lane, y) {
-    const { model } = this.scene;
-    const from = this.x(lane.first);
-    const to = this.x(model.header.goroutines[lane.key].ended ? lane.last : Math.max(lane.last, model.header.end));
-    this.brush.box(from, y - 1, to - from, 2, this.brush.theme.line);
+  paintLifetime(lane, y) {
+    const { scene, canvas } = this;
+    const { goroutines, end } = scene.model.header;
+    const from = scene.clampedX(lane.first);
+    const to = scene.clampedX(goroutines[lane.key]?.ended === false ? Math.max(lane.last, end) : lane.last);
+    canvas.box(from, y - 1, to - from, 2, canvas.theme.line);
   }
 
   /** @param {Lane} lane @param {Row} row @param {number} y */
@@ -139,116 +163,131 @@ export class LanePainter {
     let covered = -Infinity;
     for (let at = row.seek(from); spans.start[row.spans[at]] <= to;) {
       const span = row.spans[at];
-      const left = Math.max(this.x(spans.start[span]), covered);
-      const right = this.x(spans.end[span]);
-      if (right - left >= grain) {
-        this.fade(lane, span);
-        this.paintBar(span, left, y, right - left, height);
+      const left = Math.max(scene.clampedX(spans.start[span]), covered);
+      const right = scene.clampedX(spans.end[span]);
+      if (right - left >= minBarWidth) {
+        this.paintBar(lane, span, left, y, right - left, height);
         covered = right;
         at = row.seek(spans.end[span] + 0.5, at + 1);
         if (spans.end[span] > to) break;
         continue;
       }
-      const next = row.seek(scene.timeAt(left + grain), at + 1);
-      const width = Math.max(this.x(row.reach[next - 1]) - left, 1);
-      const thin = spans.shape[span] !== Shape.hold;
-      this.addSliver(
-        spans.object[span],
-        this.dims(lane, span),
-        left,
-        thin ? Math.floor(y + height / 2 - 2) : y,
-        Math.min(width, grain),
-        thin ? 4 : height,
-      );
-      covered = left + Math.min(width, grain);
+      const next = row.seek(scene.timeAt(left + minBarWidth), at + 1);
+      // Where many spans share a few pixels, no one colour or shape would be true of them.
+      const dense = next - at > 4;
+      const width = dense
+        ? minBarWidth
+        : Math.min(Math.max(scene.clampedX(row.maxEnds[next - 1]) - left, 1), minBarWidth);
+      const colour = dense && this.isMixed(row, at, next) ? this.hue(lane, -1).pale : this.hue(lane, span).solid;
+      if (dense || spans.shape[span] === Shape.hold) this.batch(colour, left, y, width, height);
+      else this.batch(colour, left, Math.floor(y + height / 2 - 2), width, 4);
+      covered = left + width;
       at = next;
     }
   }
 
-  /** @param {number} span @param {number} x @param {number} y @param {number} width @param {number} height */
-  paintBar(span, x, y, width, height) {
-    const { brush, spans, scene } = this;
-    const hue = this.hue(spans.object[span]);
-    const shape = spans.shape[span];
-    if (shape === Shape.hold) brush.box(x, y, width - 1, height, hue.solid);
-    else if (shape === Shape.pause) brush.box(x, y + 2, width - 1, height - 4, brush.theme.line);
-    else if (shape === Shape.request) brush.frame(x, y, width, height, hue.solid, 1.5, [4, 3]);
-    else {
-      brush.box(x, y, width, height, hue.hatch);
-      brush.frame(x, y, width, height, hue.solid);
-    }
-    if (spans.notes[span] & Note.overtakes) brush.polygon(brush.theme.ink, x - 4, y - 4, x + 5, y - 4, x + 0.5, y + 4);
-    if (spans.peer[span] >= 0 && shape !== Shape.hold && width >= narrowestCaused) this.caused.push(span);
-
-    const left = Math.max(x, scene.gutter) + 6;
-    const room = Math.min(x + width, scene.width) - left - 4;
-    if (room < 26) return;
-    const label = this.label(span, room);
-    if (shape === Shape.wait) brush.box(left - 2, y + 2, brush.measure(label) + 4, height - 4, brush.theme.paper);
-    brush.write(
-      label,
-      left,
-      y + height / 2 + 0.5,
-      shape === Shape.hold ? hue.ink : shape === Shape.pause ? brush.theme.faint : brush.theme.ink,
-    );
+  /** Reports whether a sample of some spans has several objects. @param {Row} row @param {number} first @param {number} end */
+  isMixed({ spans }, first, end) {
+    const { object } = this.spans;
+    const own = object[spans[first]];
+    return object[spans[end - 1]] !== own || object[spans[(first + end) >> 1]] !== own;
   }
 
-  /** Says what a span is, or where there is no room for that, only names its object. @param {number} span @param {number} room */
-  label(span, room) {
+  /** @param {Lane} lane @param {number} span @param {number} x @param {number} y @param {number} width @param {number} height */
+  paintBar(lane, span, x, y, width, height) {
+    const { canvas, spans, scene } = this;
+    const { theme } = canvas;
+    const hue = this.hue(lane, span);
+    const shape = spans.shape[span];
+    let [colour, fill] = [this.isDimmed(lane, span) ? theme.faint : theme.text, theme.background];
+    if (shape === Shape.hold) {
+      [colour, fill] = [hue.text, hue.solid];
+      canvas.box(x, y, width - 1, height, fill);
+    } else if (shape === Shape.pause) {
+      const switched = scene.model.op(span) === "steer";
+      [colour, fill] = [theme.text, switched ? theme.switch.tint : theme.line];
+      canvas.box(x, y, width - 1, height, fill);
+      if (switched) canvas.frame(x, y, width, height, theme.switch.solid);
+    } else if (shape === Shape.request) {
+      canvas.frame(x, y, width, height, hue.solid, 1.5, [4, 3]);
+    } else {
+      canvas.box(x, y, width, height, hue.hatch);
+      canvas.frame(x, y, width, height, hue.solid);
+    }
+    if (this.overtakes(lane, span)) this.paintOvertake(x, y);
+    if (spans.peer[span] >= 0 && shape !== Shape.hold && width >= minArrowWidth) this.caused.push(span);
+
+    const [left, right] = [Math.max(x, scene.gutter), Math.min(x + width, scene.width)];
+    if (right - left < minLabelWidth + 12) return;
+    this.labels.push({ texts: () => this.barTexts(lane, span), left, right, y: y + height / 2 + 0.5, colour, fill });
+  }
+
+  /** Reports whether a span gets the mark of an overtaker. @param {Lane} lane @param {number} span */
+  overtakes(lane, span) {
+    return (this.spans.attrs[span] & Attr.overtakes) > 0 && !lane.overtakes && !this.isDimmed(lane, span);
+  }
+
+  /** @param {number} x @param {number} y */
+  paintOvertake(x, y) {
+    this.canvas.polygon(this.canvas.theme.text, x - 4, y - 4, x + 5, y - 4, x + 0.5, y + 4);
+  }
+
+  /** Says what a span is, and then the same more briefly. @param {Lane} lane @param {number} span */
+  barTexts(lane, span) {
     const { model, byObject } = this.scene;
     const object = this.spans.object[span];
     const { id, name } = model.header.goroutines[this.spans.goroutine[span]];
-    const full = byObject ? `held by g${id} ${name}` : action(model, span);
-    if (this.brush.measure(full) <= room) return full;
-    return this.brush.shorten(byObject ? `g${id}` : object >= 0 ? model.objectName(object) : full, room);
+    if (byObject || lane.overtakes) return [`held by g${id} ${name}`, `g${id}`];
+    const full = action(model, span);
+    if (object < 0) return [full, full.split(", ")[0]];
+    const objectName = model.objectName(object);
+    if (this.spans.flags[span] & Flag.select) return [full, `select, ended by ${objectName}`, `select: ${objectName}`];
+    return [full, full.split(", ")[0], objectName];
+  }
+
+  /** Paints a tick wherever a member of a group does something. @param {Lane} lane @param {number} y */
+  paintActivity(lane, y) {
+    const { scene, spans } = this;
+    const [from, to] = scene.times;
+    const row = lane.instants;
+    const height = lane.open ? 4 : 10;
+    const { solid } = this.hue(lane, -1);
+    for (let at = row.seek(from); spans.start[row.spans[at]] <= to;) {
+      // Ticks lie on a grid, so that those next to each other make one box.
+      const x = Math.floor(scene.x(spans.start[row.spans[at]]) / minBarWidth) * minBarWidth;
+      this.batch(solid, x, y - height / 2, minBarWidth, height);
+      at = row.seek(scene.timeAt(x + minBarWidth), at + 1);
+    }
   }
 
   /** @param {Lane} lane @param {number} y */
   paintInstants(lane, y) {
-    const { scene, spans, brush } = this;
+    const { scene, spans, canvas } = this;
     const [from, to] = scene.times;
     const row = lane.instants;
     for (let at = row.seek(from); spans.start[row.spans[at]] <= to;) {
       const span = row.spans[at];
-      const x = this.x(spans.start[span]);
-      const colour = this.hue(spans.object[span]).solid;
-      const next = row.seek(scene.timeAt(x + instantGrain), at + 1);
+      const x = scene.clampedX(spans.start[span]);
+      const colour = this.hue(lane, span).solid;
+      const next = row.seek(scene.timeAt(x + minInstantGap), at + 1);
       const op = scene.model.op(span);
-      this.fade(lane, span);
-      if (next > at + 2) brush.box(x - 1, y - 2, instantGrain, 4, colour);
-      else if (op === "start" || op === "end") brush.box(x - 1, y - 4, 2, 8, colour);
-      else if (spans.notes[span] & Note.overtakes)
-        brush.polygon(brush.theme.ink, x - 4, y - 4, x + 5, y - 4, x + 0.5, y + 4);
-      else brush.polygon(colour, x - 4.5, y, x, y - 4.5, x + 4.5, y, x, y + 4.5);
-      if (lane.inStory && scene.model.op(row.spans[next - 1]) === "end")
-        brush.write("returns", x + 8, y, brush.theme.faint);
+      if (next > at + 2) canvas.box(x - 1, y - 2, minInstantGap, 4, colour);
+      else if (op === "start" || op === "end") canvas.box(x - 1, y - 4, 2, 8, colour);
+      else if (this.overtakes(lane, span)) this.paintOvertake(x, y);
+      else canvas.polygon(colour, x - 4.5, y, x, y - 4.5, x + 4.5, y, x, y + 4.5);
+      if (lane.marked && scene.model.op(row.spans[next - 1]) === "end") {
+        const { faint, background } = canvas.theme;
+        this.labels.push({
+          texts: () => ["returns"],
+          left: x + 3,
+          right: scene.width,
+          y,
+          colour: faint,
+          fill: background,
+        });
+      }
       if (next <= at + 2) this.caused.push(...row.spans.slice(at, next).filter((each) => spans.peer[each] >= 0));
       at = next;
-    }
-  }
-
-  /** @param {Lane} lane @param {number} y */
-  paintQueue(lane, y) {
-    const { scene, brush } = this;
-    const queue = queueOf(this.spans, lane.waits);
-    const hue = this.hue(lane.key);
-    const end = this.x(lane.last) + 2;
-    let [from, length] = [Math.max(this.x(lane.first), scene.gutter), 0];
-    for (let x = from; x <= end + 2; x += 2) {
-      const next = x > end ? -1 : queue.longest(scene.timeAt(x), scene.timeAt(x + 2));
-      if (next === length) continue;
-      const height = Math.max(3, Math.round((length / queue.peak) * (queueHeight - 3)));
-      const top = y + queueHeight - height;
-      if (length > 0 && x - from <= 24) this.addSliver(lane.key, true, from, top, x - from, height);
-      else if (length > 0) {
-        const merged = queue.changes(scene.timeAt(from + 4), scene.timeAt(x - 4));
-        const label = x - from > 100 ? `${merged ? "up to " : ""}${length} waiting` : `${merged ? "≤" : ""}${length}`;
-        brush.box(from, top, x - from, height, hue.hatch);
-        brush.box(from, top, x - from, 1.5, hue.solid);
-        brush.box(from + 3, y + queueHeight - 14, brush.measure(label) + 4, 13, brush.theme.paper);
-        brush.write(label, from + 5, y + queueHeight - 7, brush.theme.ink);
-      }
-      [from, length] = [x, next];
     }
   }
 }

@@ -1,73 +1,73 @@
 // Paints what belongs to time and not to a lane: the ruler, the folds, the end of the trace.
 
 import { firstAtLeast } from "./bisect.js";
+import { textWidth } from "./canvas.js";
 import { rulerHeight } from "./scene.js";
 import { boldFont } from "./theme.js";
 import { duration, moment } from "./words.js";
 
-/** @import {Brush} from "./brush.js" */
+/** @import {Canvas} from "./canvas.js" */
 /** @import {Scene} from "./scene.js" */
 
 const tickSpacing = 110;
 /** A fold too narrow for a band gets a notch on the ruler, unless notches would fill it. */
-const mostNotches = 150;
+const maxNotches = 150;
 
-/** Paints the ruler and the background of the lanes. @param {Brush} brush @param {Scene} scene */
-export function paintTime(brush, scene) {
-  const { theme } = brush;
+/** Paints the ruler and the background of the lanes. @param {Canvas} canvas @param {Scene} scene */
+export function paintTime(canvas, scene) {
+  const { theme } = canvas;
   const { header } = scene.model;
   const within = (/** @type {number} */ time) => Math.min(Math.max(scene.x(time), 0), scene.width + 1);
-  brush.box(0, 0, scene.width, rulerHeight, theme.panel);
+  canvas.box(0, 0, scene.width, rulerHeight, theme.panel);
   const end = within(header.end);
-  brush.box(end, rulerHeight, scene.width, scene.height, theme.panel);
-  brush.box(end, 0, 1, scene.height, theme.line);
+  canvas.box(end, rulerHeight, scene.width, scene.height, theme.panel);
+  canvas.box(end, 0, 1, scene.height, theme.line);
 
-  /** The ranges of the ruler that have words on them. @type {number[][]} */
+  /** The parts of the ruler that have words on them. @type {number[][]} */
   const taken = [];
   /** @type {Caption} */
   const caption = (text, left, colour = theme.faint) => {
-    const right = left + brush.measure(text);
+    const right = left + textWidth(text);
     if (left < scene.gutter || right > scene.width || taken.some(([a, b]) => left < b + 10 && a < right + 10))
       return false;
     taken.push([left, right]);
-    brush.write(text, left, rulerHeight / 2, colour);
+    canvas.write(text, left, rulerHeight / 2, colour);
     return true;
   };
   caption(header.missingEnd ? "recording stops" : "trace ends", end + 5);
   for (const [from, to] of scene.model.missing()) {
     const [left, right] = [Math.max(within(from), scene.gutter), within(to)];
-    if (right > left) brush.box(left, 0, right - left, scene.height, theme.hues[theme.hues.length - 1].hatch);
-    if (right - left > 100) caption("not in the page", (left + right) / 2 - 40, theme.ink);
+    if (right > left) canvas.box(left, 0, right - left, scene.height, theme.hues[theme.hues.length - 1].hatch);
+    if (right - left > 100) caption("not in the page", (left + right) / 2 - 40, theme.text);
   }
-  const told = scene.stepped && paintSteps(brush, scene, caption);
+  const told = scene.scale === "steps" && paintStepTimes(canvas, scene, caption);
   if (!told) {
-    paintFolds(brush, scene, caption);
-    paintTicks(brush, scene, caption);
+    paintFolds(canvas, scene, caption);
+    paintTicks(canvas, scene, caption);
   }
-  brush.box(0, rulerHeight - 1, scene.width, 1, theme.line);
+  canvas.box(0, rulerHeight - 1, scene.width, 1, theme.line);
 }
 
 /** @typedef {(text: string, left: number, colour?: string) => boolean} Caption Writes on the ruler, if there is room. */
 
-/** Tells how long passed from each step to the next, and reports whether that is ruler enough. @param {Brush} brush @param {Scene} scene @param {Caption} caption */
-function paintSteps(brush, scene, caption) {
-  const times = [...new Set(scene.story?.steps.map((step) => step.time))].sort((a, b) => a - b);
+/** Tells how long passed from each step to the next, and reports whether that is ruler enough. @param {Canvas} canvas @param {Scene} scene @param {Caption} caption */
+function paintStepTimes(canvas, scene, caption) {
+  const times = [...new Set(scene.steps.map((step) => step.time))].sort((a, b) => a - b);
   times.forEach((time, at) => {
     const x = Math.round(scene.x(time));
-    brush.box(x, 6, 1, rulerHeight - 6, brush.theme.faint);
-    brush.box(x, rulerHeight, 1, scene.height, brush.theme.line);
+    canvas.box(x, 6, 1, rulerHeight - 6, canvas.theme.faint);
+    canvas.box(x, rulerHeight, 1, scene.height, canvas.theme.line);
     if (at === 0) return;
     const [text, previous] = [`+${duration(time - times[at - 1])}`, scene.x(times[at - 1])];
-    if (brush.measure(text) + 4 < x - previous)
-      caption(text, (previous + x - brush.measure(text)) / 2, brush.theme.ink);
+    if (textWidth(text) + 4 < x - previous) caption(text, (previous + x - textWidth(text)) / 2, canvas.theme.text);
   });
   const [first, last] = [scene.x(times[0]), scene.x(times[times.length - 1])];
   // Far from the steps, or deep between two, ticks tell more.
   return last - first < 3 * scene.width && last - first > 150 && last > scene.gutter && first < scene.width;
 }
 
-/** @param {Brush} brush @param {Scene} scene @param {Caption} caption */
-function paintFolds(brush, scene, caption) {
+/** @param {Canvas} canvas @param {Scene} scene @param {Caption} caption */
+function paintFolds(canvas, scene, caption) {
   const [from, to] = scene.times;
   const { folds } = scene.axis;
   const ends = folds.map((fold) => fold[1]);
@@ -75,23 +75,23 @@ function paintFolds(brush, scene, caption) {
   for (const [start, end] of inView) {
     const [left, right] = [Math.max(scene.x(start), scene.gutter - 1), Math.min(scene.x(end), scene.width + 1)];
     if (right - left < 6) {
-      if (inView.length <= mostNotches) brush.box(left, rulerHeight - 5, 1, 4, brush.theme.faint);
+      if (inView.length <= maxNotches) canvas.box(left, rulerHeight - 5, 1, 4, canvas.theme.faint);
       continue;
     }
-    brush.box(left, rulerHeight, right - left, scene.height, brush.theme.panel);
-    brush.stroke(
+    canvas.box(left, rulerHeight, right - left, scene.height, canvas.theme.panel);
+    canvas.stroke(
       new Path2D(`M${left} ${rulerHeight}V${scene.height}M${right} ${rulerHeight}V${scene.height}`),
-      brush.theme.line,
+      canvas.theme.line,
       1,
       [2, 3],
     );
     const text = `${duration(end - start)} idle`;
-    if (right - left > 24) caption(text, (left + right - brush.measure(text)) / 2, brush.theme.ink);
+    if (right - left > 24) caption(text, (left + right - textWidth(text)) / 2, canvas.theme.text);
   }
 }
 
-/** Each tick is round for the scale at its own place. @param {Brush} brush @param {Scene} scene @param {Caption} caption */
-function paintTicks(brush, scene, caption) {
+/** Each tick is round for the scale at its own place. @param {Canvas} canvas @param {Scene} scene @param {Caption} caption */
+function paintTicks(canvas, scene, caption) {
   for (let x = scene.gutter; x < scene.width;) {
     const time = Math.max(scene.timeAt(x), 0);
     const wanted = Math.max((scene.timeAt(x + tickSpacing / 2) - scene.timeAt(x)) * 2, 1);
@@ -103,29 +103,35 @@ function paintTicks(brush, scene, caption) {
       x += tickSpacing / 2;
       continue;
     }
-    if (caption(tick ? moment(tick, step) : "0", at + 4)) brush.box(at, 6, 1, rulerHeight - 6, brush.theme.faint);
+    if (caption(tick ? moment(tick, step) : "0", at + 4)) canvas.box(at, 6, 1, rulerHeight - 6, canvas.theme.faint);
     x = Math.max(at, x) + tickSpacing / 2;
   }
 }
 
-/** Paints the corner above the names, and the stretch being measured. @param {Brush} brush @param {Scene} scene */
-export function paintExtent(brush, scene) {
-  const { theme } = brush;
+/** Paints the corner above the names, the cursor, and the time being measured. @param {Canvas} canvas @param {Scene} scene */
+export function paintExtent(canvas, scene) {
+  const { theme } = canvas;
   const inTrace = (/** @type {number} */ time) => Math.min(Math.max(time, 0), scene.model.header.end);
   const [from, to] = scene.times.map(inTrace);
-  brush.box(0, 0, scene.gutter - 1, rulerHeight - 1, theme.panel);
-  brush.write(
-    scene.stepped ? "steps, not to scale" : `${duration(to - from)} in view`,
+  canvas.box(0, 0, scene.gutter - 1, rulerHeight - 1, theme.panel);
+  canvas.write(
+    scene.scale === "steps" ? "steps, not to scale" : `${duration(to - from)} in view`,
     10,
     rulerHeight / 2,
     theme.faint,
     scene.gutter - 14,
   );
+  if (scene.cursor !== undefined && scene.x(scene.cursor) >= scene.gutter) {
+    const x = scene.clampedX(scene.cursor);
+    canvas.box(x, rulerHeight, scene.width, scene.height, `${theme.background}50`);
+    canvas.box(x - 1, rulerHeight, 2, scene.height, theme.accent);
+    canvas.polygon(theme.accent, x - 6, rulerHeight - 7, x + 6, rulerHeight - 7, x, rulerHeight + 1);
+  }
   if (!scene.measured) return;
   const [left, right] = scene.measured;
   const text = duration(inTrace(scene.timeAt(right)) - inTrace(scene.timeAt(left)));
-  const width = brush.measure(text, boldFont) + 16;
-  brush.box(left, 0, right - left, scene.height, `${theme.accent}30`);
-  brush.pill((left + right - width) / 2, 4, width, 18, theme.accent);
-  brush.centre(text, (left + right) / 2, rulerHeight / 2, theme.paper, boldFont);
+  const width = textWidth(text, boldFont) + 16;
+  canvas.box(left, 0, right - left, scene.height, `${theme.accent}30`);
+  canvas.pill((left + right - width) / 2, 4, width, 18, theme.accent);
+  canvas.centre(text, (left + right) / 2, rulerHeight / 2, theme.background, boldFont);
 }

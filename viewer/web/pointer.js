@@ -93,11 +93,12 @@ function press(app, down) {
       app.moved();
     },
     (dragged) => {
-      const pinned = timeline.findingAt(x, y);
+      const [pinned, lane] = [timeline.findingAt(x, y), scene.laneAt(y)];
       if (scene.measured) scene.show(scene.placeAt(scene.measured[0]), scene.placeAt(scene.measured[1]));
       scene.measured = undefined;
       if (dragged) app.moved();
       else if (pinned) app.go({ trace: app.view.trace, finding: pinned.id });
+      else if (lane?.children.length) app.toggle([lane]);
       else if (x < scene.gutter) fitLane(app, y);
       else app.select(scene.spanAt(x, y));
     },
@@ -179,9 +180,12 @@ function describe(timeline, x, y) {
       faint(model.goroutineName(model.spans.goroutine[span])),
     ];
   }
-  if (!lane || x >= scene.gutter) return [];
+  if (lane?.children.length && lane.name) {
+    return [html("b", {}, lane.name[0]), lane.name[1], faint(`Click to ${lane.open ? "fold" : "unfold"}.`)];
+  }
+  if (!lane || lane.overtakes || x >= scene.gutter) return [];
   const hint = faint("Click to fit the lane.");
-  if (scene.byObject) return [html("b", {}, model.objectName(lane.key)), model.groupOf(lane.key).name, hint];
+  if (scene.byObject) return [html("b", {}, model.objectName(lane.key)), model.classOf(lane.key).name, hint];
   const { test, created } = model.header.goroutines[lane.key];
   const origin = siteOf(model.frames(created));
   return [

@@ -1,49 +1,61 @@
 // What the timeline shows: which spans, in which lanes, and which part of them is on the screen.
 
-import { Axis, foldedAxis, steppedAxis } from "./axis.js";
+import { anchorsOf, Axis, foldedAxis, steppedAxis } from "./axis.js";
 import { firstAtLeast } from "./bisect.js";
+import { Detail, rowsNeeded } from "./callouts.js";
 import { filterSpans } from "./filter.js";
+import { switchesOf } from "./finding.js";
+import { fewLanes, groupLanes, unfolded } from "./lane-groups.js";
 import { buildLanes } from "./lanes.js";
 import { Shape } from "./model.js";
+import { arrowPitch } from "./paint-links.js";
 
+/** @import {View} from "./address.js" */
+/** @import {LocatedFinding, Step} from "./finding.js" */
 /** @import {Lane} from "./lanes.js" */
 /** @import {Model} from "./model.js" */
-/** @import {Step, Story} from "./story.js" */
 /** @import {Interval} from "./types.js" */
 
 export const rulerHeight = 26;
-/** Up to this many lanes fit on a screen, so none is hidden for being idle. */
-const fewLanes = 16;
-/** A lane whose spans cover fewer pixels than this looks empty. */
-const shortestLane = 12;
 
 export class Scene {
-  /**
-   * @param {Model} model @param {Story | undefined} story
-   * @param {{query: string, std: boolean, scale: string, tab: string, busy: boolean}} settings
-   */
-  constructor(model, story, { query, std, scale, tab, busy }) {
+  /** @param {Model} model @param {LocatedFinding | undefined} chosen @param {View} view */
+  constructor(model, chosen, { query, std, scale, tab, busy, toggled, cursor }) {
     this.model = model;
-    this.story = story;
+    this.chosen = chosen;
     this.query = query;
     this.byObject = tab === "objects";
     this.hideIdle = busy;
+    this.cursor = cursor;
+    /** What is marked: the finding's steps, and the switches of a steered or controlled run. */
+    this.steps = [...(chosen?.steps ?? []), ...switchesOf(model)];
+    this.overtakes = this.byObject ? undefined : chosen?.overtakes();
+    /** The edges to draw. Those of a prediction are not true of this run. */
+    this.links = !chosen || chosen.predicted || this.byObject || this.overtakes ? [] : chosen.links;
+    /** The edges from waits that never end, which are drawn in the right margin. */
+    this.endless = this.links.filter((link) => link.relation === "waits-for" && chosen?.lasts(link.from));
+
     this.matches = filterSpans(model, query, std);
     this.shown = this.matches.slice();
-    for (const step of story?.steps ?? []) if (step.span >= 0) this.shown[step.span] = 1;
-    const { all, byKey } = buildLanes(model, this.shown, this.byObject, story);
-    this.allLanes = all;
+    for (const step of this.steps) if (step.span >= 0) this.shown[step.span] = 1;
+    const { marked, others, byKey } = buildLanes(model, this.shown, this.byObject, this.steps, this.overtakes);
+    this.marked = marked;
     this.laneByKey = byKey;
-    /** The lanes that take up room, and where each one ends. */
-    this.lanes = all;
+    /** How many goroutines or objects have lanes, folded or not. */
+    this.laneCount = others.length + marked.filter((lane) => !lane.overtakes).length;
+    this.roots = [...marked, ...groupLanes(model, others, this.byObject, toggled)];
+    /** The lanes that take up room, and where each one ends. @type {Lane[]} */
+    this.lanes = [];
     /** @type {number[]} */
     this.bottoms = [];
-    this.stack(all);
 
+    this.anchors = anchorsOf(model, this.steps);
+    // In starvation, the length of the wait is the point.
+    this.scale = scale || (this.overtakes ? "linear" : "steps");
+    if (this.scale === "steps" && this.anchors.length === 0) this.scale = "folded";
     /** The axis before any stretching for steps. */
-    this.base = scale === "linear" ? new Axis() : foldedAxis(model, this.shown);
-    this.stepped = scale === "steps" && !!story?.beats.length;
-    this.axis = story && this.stepped ? steppedAxis(this.base, story.beats) : this.base;
+    this.base = this.scale === "linear" ? new Axis() : foldedAxis(model, this.shown);
+    this.axis = this.scale === "steps" ? steppedAxis(this.base, this.anchors) : this.base;
 
     this.width = 1;
     this.height = 1;
@@ -62,6 +74,11 @@ export class Scene {
     return Math.round(Math.min(Math.max(this.width * 0.2, 130), 260));
   }
 
+  /** The width at the right edge that is kept for the arrows of endless waits. */
+  get arrowMargin() {
+    return this.endless.length ? arrowPitch * (Math.min(this.endless.length, 8) + 1) : 0;
+  }
+
   get pixelsPerUnit() {
     return Math.max(this.width - this.gutter, 1) / (this.to - this.from);
   }
@@ -69,6 +86,11 @@ export class Scene {
   /** @param {number} time */
   x(time) {
     return this.gutter + (this.axis.place(time) - this.from) * this.pixelsPerUnit;
+  }
+
+  /** Returns a time's pixel, kept near enough to the screen for the canvas to be exact. @param {number} time */
+  clampedX(time) {
+    return Math.round(Math.min(Math.max(this.x(time), this.gutter - 9), this.width + 9));
   }
 
   /** @param {number} x */
@@ -97,21 +119,23 @@ export class Scene {
     return [from - (to - from) * 0.01, to + (to - from) * 0.04];
   }
 
-  /** The places that hold the story, with room on the right for its words. @returns {Interval} */
+  /** The places that hold the steps, with room on the right for their words and arrows. @returns {Interval} */
   get home() {
-    const beats = this.story?.beats ?? [];
-    if (beats.length === 0) {
-      const { ranges } = this.model.header;
-      return this.model.partial && ranges.length
-        ? [this.axis.place(ranges[0][0]), this.axis.place(ranges[0][1])]
-        : this.whole;
+    const { anchors, axis, model, overtakes } = this;
+    if (anchors.length === 0) {
+      const { ranges } = model.header;
+      return model.partial && ranges.length ? [axis.place(ranges[0][0]), axis.place(ranges[0][1])] : this.whole;
     }
-    const [from, to] = [this.axis.place(beats[0].time), this.axis.place(beats[beats.length - 1].time)];
+    const [from, to] = [anchors[0].time, overtakes?.until ?? anchors[anchors.length - 1].time].map((time) =>
+      axis.place(time),
+    );
     if (from === to) return [from - 15_000, to + 25_000];
-    const latest = this.axis.place(Math.max(...(this.story?.steps ?? []).map((step) => step.time)));
-    const cycleRoom = beats[beats.length - 1].time === this.model.header.end ? 0.5 : 0.9;
-    const room = this.story?.links.some((link) => link.lasting) ? cycleRoom : 0.2;
-    return [from - (to - from) * 0.08, Math.max(latest + (latest - from) * 0.5, to + (to - from) * room)];
+    const lastStep = axis.place(Math.max(...this.steps.map((step) => step.time)));
+    const arrows = this.arrowMargin / Math.max(this.width - this.gutter, 400);
+    // With no arrows to make room for, the first step's words may go on its left.
+    const [left, stepsShare] = this.chosen?.predicted ? [0.17, 0.66] : [0.07, overtakes ? 1 : 0.52 - arrows];
+    const width = Math.max((lastStep - from) / stepsShare, (to - from) / (0.91 - left - arrows));
+    return [from - width * left, from + width * (1 - left)];
   }
 
   /** Shows the given places, or as near as keeps some of the trace in sight. @param {number} from @param {number} to */
@@ -154,33 +178,34 @@ export class Scene {
     this.scroll = Math.max(0, Math.min(scroll, this.contentHeight + 24 - (this.height - rulerHeight)));
   }
 
-  /** @param {Lane[]} lanes */
-  stack(lanes) {
-    let top = 0;
-    for (const lane of this.allLanes) lane.top = NaN;
-    this.lanes = lanes;
-    this.bottoms = lanes.map((lane) => {
-      lane.top = top;
-      return (top += lane.height);
-    });
+  /** Gives each marked lane the rows that its callouts need in this view, with less room and fewer words if height is short. */
+  fitCallouts() {
+    for (const [detail, padding] of [
+      [Detail.where, 8],
+      [Detail.where, 0],
+      [Detail.outcome, 0],
+    ]) {
+      for (const lane of this.marked) Object.assign(lane, { padding, calloutRows: rowsNeeded(this, lane, detail) });
+      if (this.marked.reduce((sum, lane) => sum + lane.height, rulerHeight) <= this.height) return;
+    }
   }
 
   /**
-   * Drops the lanes that are idle in the time shown, and moves down those too
-   * short to be seen at this scale. The lane at y stays where it is.
+   * Stacks the lanes, but for those in folded groups and those idle in the time shown. The lane at y stays where it is.
    * @param {number} y
    */
-  dropIdleLanes(y) {
-    if (!this.hideIdle || this.allLanes.length <= fewLanes) return;
+  stackLanes(y) {
     const [from, to] = this.times;
-    const [anchor, chosen] = [this.laneAt(y), this.laneOf(this.selected)];
+    const anchor = this.laneAt(y);
     const offset = anchor ? anchor.top - this.scroll : 0;
-    const busy = this.allLanes.filter(
-      (lane) => lane.inStory || lane === chosen || lane.busy(this.model.spans.start, from, to),
-    );
-    const seen = (/** @type {Lane} */ lane) =>
-      lane.inStory || this.x(lane.lastAct) - this.x(lane.firstAct) >= shortestLane;
-    this.stack(busy.length <= fewLanes ? busy : [...busy.filter(seen), ...busy.filter((lane) => !seen(lane))]);
+    const keepsAll = !this.hideIdle || this.laneCount <= fewLanes;
+    for (const lane of this.lanes) lane.top = NaN;
+    this.lanes = unfolded(this.roots, (lane) => keepsAll || lane.marked || lane.busy(this.model.spans.start, from, to));
+    let top = 0;
+    this.bottoms = this.lanes.map((lane) => {
+      lane.top = top;
+      return (top += lane.height);
+    });
     this.scrollTo(anchor && anchor.top >= 0 ? anchor.top - offset : this.scroll);
   }
 
@@ -189,7 +214,14 @@ export class Scene {
     return y < rulerHeight ? undefined : this.lanes[firstAtLeast(this.bottoms, y - rulerHeight + this.scroll + 0.01)];
   }
 
-  /** @param {number} span */
+  /** Returns the folded groups that hide a lane, outermost first. @param {Lane | undefined} lane */
+  foldedAround(lane) {
+    const groups = [];
+    for (let group = lane?.parent; group; group = group.parent) if (!group.open) groups.unshift(group);
+    return groups;
+  }
+
+  /** Returns the lane of a span's goroutine or object, which may be folded away. @param {number} span */
   laneOf(span) {
     return this.laneByKey[(this.byObject ? this.model.spans.object : this.model.spans.goroutine)[span]];
   }
@@ -201,13 +233,17 @@ export class Scene {
 
   /** Returns the height of a span's middle on the canvas, or NaN if its lane is not there. @param {number} span */
   yOf(span) {
-    const lane = this.laneOf(span);
+    const merged = this.marked.find(
+      ({ overtakes, rows, instants }) => overtakes && [...rows, instants].some((row) => row.has(span)),
+    );
+    const lane = merged ?? this.laneOf(span);
     return lane ? this.y(lane) + lane.middleOf(span) : NaN;
   }
 
-  /** @param {Step} step */
+  /** Returns the lane that shows a step, which is its group's if that is folded. @param {Step} step */
   laneOfStep(step) {
-    return this.laneByKey[this.byObject ? step.object : step.goroutine];
+    const own = this.laneByKey[this.byObject ? step.object : step.goroutine];
+    return this.marked.find((lane) => lane.steps.includes(step)) ?? this.foldedAround(own)[0] ?? own;
   }
 
   /** @param {Step} step */
@@ -219,7 +255,7 @@ export class Scene {
   /** Returns the span under a point, or -1. @param {number} x @param {number} y */
   spanAt(x, y) {
     const lane = this.laneAt(y);
-    if (!lane || x < this.gutter) return -1;
+    if (!lane || lane.children.length || x < this.gutter) return -1;
     const level = Math.floor((y - this.y(lane) - lane.rowY(0)) / lane.rowHeight);
     if (y - this.y(lane) < lane.lifeY - 8) return -1;
     const row = level < 0 ? lane.instants : (lane.rows[level] ?? lane.waits);
@@ -238,11 +274,21 @@ export class Scene {
   reveal(span, time) {
     this.selected = span;
     const { start, shape } = this.model.spans;
-    const x = this.x(time);
-    if (x < this.gutter + 10 || x > this.width - 20) this.pan(x - (this.gutter + this.width) / 2, 0);
+    this.panTo(time);
     const length = this.x(this.model.spans.end[span]) - this.x(start[span]);
     if (shape[span] !== Shape.instant && length < 6) this.zoom(length / 60, this.x(time));
-    this.dropIdleLanes(rulerHeight);
+    this.stackLanes(rulerHeight);
+    this.scrollToSpan(span);
+  }
+
+  /** @param {number} time */
+  panTo(time) {
+    const x = this.x(time);
+    if (x < this.gutter + 10 || x > this.width - 20) this.pan(x - (this.gutter + this.width) / 2, 0);
+  }
+
+  /** @param {number} span */
+  scrollToSpan(span) {
     const y = this.yOf(span);
     if (y < rulerHeight + 10 || y > this.height - 10) this.scrollTo(this.scroll + y - this.height / 2);
   }

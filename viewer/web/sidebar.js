@@ -2,41 +2,25 @@
 
 import { defaultView, formatAddress } from "./address.js";
 import { byId, faint, fill, html, link } from "./dom.js";
+import { packagesOf } from "./packages.js";
+import { drawRing } from "./ring.js";
 import { excerpt, stackList } from "./stacks.js";
-import { capital, count, place } from "./words.js";
+import { capital, count, place, severities } from "./words.js";
 
 /** @import {App} from "./app.js" */
-/** @import {Step, Story} from "./story.js" */
+/** @import {Step, LocatedFinding} from "./finding.js" */
+/** @import {Model} from "./model.js" */
 /** @import {Finding} from "./types.js" */
-
-const severities = ["error", "warning", "note"];
 
 /** @type {Record<string, string>} */
 const evidence = {
   observed: "This happened in the recorded run.",
-  confirmed: "This was predicted, then made to happen in a steered re-run, which the timeline shows.",
-  predicted:
-    "This did not happen in the recorded run, but nothing recorded prevents it. The timeline shows the run as it went; the numbers give the order that fails.",
-  unconfirmed:
-    "This did not happen in the recorded run, and re-runs could not make it happen. The timeline shows the run as it went.",
+  confirmed: "This was predicted, then made to happen in a re-run, which the timeline shows.",
+  predicted: "This did not happen in the recorded run, but nothing recorded prevents it.",
+  unconfirmed: "This did not happen in the recorded run, and re-runs could not make it happen.",
   ordered: "This run kept the two sides apart. It matters if they ever run concurrently.",
+  inferred: "The waits are read from the dump. Who holds each lock is deduced from the source.",
 };
-
-/**
- * Returns each package with its traces, the worst first. A package has several
- * traces if it was run again, or started other processes.
- * @param {import("./types.js").Index} index
- */
-export function packagesOf({ traces }) {
-  /** @type {Map<string, number[]>} */
-  const packages = new Map();
-  traces.forEach(({ name, package: path }, trace) =>
-    packages.set(path || name, [...(packages.get(path || name) ?? []), trace]),
-  );
-  const worst = (/** @type {number[]} */ own) =>
-    Math.min(3, ...own.flatMap((trace) => traces[trace].findings.map((f) => severities.indexOf(f.severity))));
-  return [...packages].sort((a, b) => worst(a[1]) - worst(b[1]));
-}
 
 /** @param {App} app */
 export function showSidebar(app) {
@@ -51,6 +35,7 @@ export function showSidebar(app) {
   const { scrollTop } = sidebar;
   fill(sidebar, [
     html("h3", {}, html("span", {}, tally(all) || "No findings"), ...(all.length > 1 ? steppers : [])),
+    !app.scene?.chosen && html("div", { class: "explanation" }, ...switchList(app)),
     ...sections,
   ]);
   sidebar.scrollTop = scrollTop;
@@ -92,8 +77,8 @@ function packageHeading(app, title, own) {
 
 /** @param {App} app @param {number} trace @param {Finding} finding */
 function findingItem(app, trace, finding) {
-  const story = app.scene?.story;
-  const chosen = story?.finding === finding;
+  const located = app.scene?.chosen;
+  const chosen = located?.finding === finding;
   const about = [finding.severity, finding.evidence, finding.test].filter(Boolean).join(" · ");
   const heading = html(
     "a",
@@ -102,22 +87,22 @@ function findingItem(app, trace, finding) {
     faint(about),
     html("span", { class: "message" }, finding.message),
   );
-  const severity = severities.includes(finding.severity) ? finding.severity : "note";
   return html(
     "article",
-    { class: `finding ${severity}${chosen ? " chosen" : ""}` },
+    { class: chosen ? "finding chosen" : "finding", "data-severity": finding.severity },
     heading,
-    chosen && explanation(app, story),
+    chosen && explanation(app, located),
   );
 }
 
-/** @param {App} app @param {Story} story */
-function explanation(app, story) {
-  const { finding } = story;
+/** @param {App} app @param {LocatedFinding} chosen */
+function explanation(app, chosen) {
+  const { finding } = chosen;
   const often = finding.count ? ` It was seen ${count(finding.count, "time")}; one is shown.` : "";
   return html(
     "div",
     { class: "explanation" },
+    drawRing(chosen, byId("sidebar").clientWidth - 28),
     finding.detail && html("p", {}, finding.detail),
     html(
       "p",
@@ -125,7 +110,8 @@ function explanation(app, story) {
       (Object.hasOwn(evidence, finding.evidence) ? evidence[finding.evidence] : "") + often,
     ),
     finding.fix && html("p", { class: "fix" }, html("b", {}, "Fix: "), capital(finding.fix)),
-    html("ol", {}, ...story.steps.map((step) => stepItem(app, story, step))),
+    html("ol", {}, ...chosen.steps.map((step) => stepItem(app, chosen.model, step))),
+    ...switchList(app),
     finding.replay && html("p", {}, "To bring it back: ", html("code", {}, finding.replay)),
     html(
       "p",
@@ -136,16 +122,36 @@ function explanation(app, story) {
   );
 }
 
-/** @param {App} app @param {Story} story @param {Step} step */
-function stepItem(app, { model }, step) {
+/** @param {App} app */
+function switchList(app) {
+  const { scene } = app;
+  const switches = scene?.steps.filter((step) => step.style === "switch") ?? [];
+  if (!scene || switches.length === 0) return [];
+  const { chosen, model } = scene;
+  const failed = chosen ? chosen.finding.severity === "error" : model.header.tests.some((t) => t.result !== "passed");
+  const some = switches.length === 1 ? "switch that causes" : `${switches.length} switches that cause`;
+  return [
+    html("h3", {}, failed ? `The ${some} the failure` : "Where goroutines were switched out"),
+    html("ol", {}, ...switches.map((step) => stepItem(app, model, step))),
+    html(
+      "p",
+      {},
+      link(() => app.step(1), "Step through the schedule"),
+      faint(" · ← →"),
+    ),
+  ];
+}
+
+/** @param {App} app @param {Model} model @param {Step} step */
+function stepItem(app, model, step) {
   const { site } = step;
   return html(
     "li",
-    { class: `step${step.blamed ? " blamed" : ""}` },
-    html("span", { class: "number" }, `${step.number}`),
+    { class: `step ${step.style}` },
+    html("span", { class: "number" }, step.label),
     link(() => app.jump(step.time), `g${site.goroutine} `, html("b", {}, `${site.role} ${step.subject}`)),
     excerpt(model, site),
     site.file &&
-      html("details", {}, html("summary", {}, `${site.function} ${place(site)}`), stackList(model, site.stack ?? [])),
+      html("details", {}, html("summary", {}, `${place(site)} ${site.function}`), stackList(model, site.stack ?? [])),
   );
 }

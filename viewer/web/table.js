@@ -1,100 +1,61 @@
-// The contention table.
+// A table that a click on a heading sorts.
 
-import { byId, faint, fill, html, link } from "./dom.js";
-import { nameFilter } from "./filter.js";
-import { count, duration } from "./words.js";
+import { faint, fill, html, link } from "./dom.js";
+import { count } from "./words.js";
 
-/** @import {App} from "./app.js" */
-/** @import {Model} from "./model.js" */
-/** @import {Group} from "./types.js" */
+/** @import {Child} from "./dom.js" */
 
-const mostRows = 1000;
+const maxRows = 1000;
 
-/** @typedef {{title: string, value: (group: Group) => number, timed?: boolean, starts?: boolean}} Column */
+/**
+ * @template Row
+ * @typedef {object} Column
+ * @property {string} title
+ * @property {(row: Row) => number | string} value Numbers sort falling, and names rising.
+ * @property {(row: Row) => Child[]} [cell] By default, the value as a count.
+ * @property {string} [style] A CSS class. "share" draws the value as a part of the column's largest.
+ */
 
-/** @param {"waits" | "holds"} of @returns {Column[]} */
-function summaryColumns(of) {
-  return [
-    { title: "count", value: (group) => group[of].count, starts: true },
-    .../** @type {const} */ (["total", "p50", "p99", "max"]).map((title) => ({
-      title,
-      value: (/** @type {Group} */ group) => group[of][title],
-      timed: true,
-    })),
-  ];
-}
-
-/** @type {Column[]} */
-const columns = [
-  ...summaryColumns("waits"),
-  ...summaryColumns("holds"),
-  { title: "overtakes", value: (group) => group.overtakes, starts: true },
-];
-const byName = -1;
-const totalWait = 1;
-
-/** @param {App} app @param {Model} model @param {number} sorted The column. @param {boolean} rising */
-export function showTable(app, model, sorted = totalWait, rising = false) {
-  const passes = nameFilter(app.view.query);
-  const used = model.header.classes.filter((group) => group.waits.count + group.holds.count > 0 && passes(group.name));
-  const groups = used.filter((group) => app.view.std || !group.std);
-  groups.sort(
-    (a, b) =>
-      (rising ? 1 : -1) *
-      (sorted === byName ? a.name.localeCompare(b.name) : columns[sorted].value(a) - columns[sorted].value(b)),
-  );
-
-  const heading = (/** @type {string} */ title, /** @type {number} */ at) => {
-    const attributes = {
-      class: columns[at]?.starts ? "starts" : "",
-      "aria-sort": at !== sorted ? "none" : rising ? "ascending" : "descending",
-    };
-    return html(
-      "th",
-      attributes,
-      link(() => showTable(app, model, at, at === sorted ? !rising : at === byName), title),
-    );
+/**
+ * @template Row
+ * @param {Column<Row>[]} columns @param {Row[]} rows @param {number} sorted The column to begin with. @param {Child} [over] A row above the headings.
+ */
+export function sortableTable(columns, rows, sorted, over) {
+  const table = html("table");
+  const largest = columns.map(({ value }) => rows.reduce((most, row) => Math.max(most, Number(value(row))), 1));
+  const cell = (/** @type {Row} */ row, /** @type {number} */ at) => {
+    const { value, cell: content, style = "" } = columns[at];
+    const element = html("td", { class: style }, ...(content?.(row) ?? [figure(Number(value(row)))]));
+    if (style === "share") element.style.setProperty("--share", `${(100 * Number(value(row))) / largest[at]}%`);
+    return element;
   };
-  const most = groups.reduce((longest, group) => Math.max(longest, group.waits.total), 1);
-  const table = html(
-    "table",
-    {},
-    html(
-      "thead",
-      {},
-      html(
-        "tr",
-        {},
-        html("th"),
-        html("th", { colspan: 5 }, "Waits"),
-        html("th", { colspan: 5 }, "Holds"),
-        html("th", { colspan: 1 }),
-      ),
-      html("tr", {}, heading("Synchronizer", byName), ...columns.map((column, at) => heading(column.title, at))),
-    ),
-    html("tbody", {}, ...groups.slice(0, mostRows).map((group) => row(app, group, most))),
-  );
-  const remarks = [
-    groups.length === 0 && "Nothing here was waited for or held.",
-    groups.length > mostRows && `Only the first ${count(mostRows, "row")} are listed; filter to see others.`,
-    used.length > groups.length && `${used.length - groups.length} of the standard library's own are hidden.`,
-  ];
-  fill(byId("sheet"), [table, html("p", {}, remarks.filter(Boolean).join(" "))]);
+  const sort = (/** @type {number} */ by, /** @type {boolean} */ rising) => {
+    const { value } = columns[by];
+    const ordered = rows.toSorted((a, b) => (rising ? 1 : -1) * compare(value(a), value(b)));
+    const headings = columns.map((column, at) => {
+      const order = at !== by ? "none" : rising ? "ascending" : "descending";
+      const isName = rows.length > 0 && typeof column.value(rows[0]) === "string";
+      const click = () => sort(at, at === by ? !rising : isName);
+      return html("th", { class: column.style ?? "", "aria-sort": order }, link(click, column.title));
+    });
+    const body = ordered.slice(0, maxRows).map((row) => html("tr", {}, ...columns.map((_, at) => cell(row, at))));
+    const more = `Only the first ${count(maxRows, "row")} are listed; filter to see others.`;
+    fill(table, [
+      rows.length > maxRows && html("caption", {}, more),
+      html("thead", {}, over, html("tr", {}, ...headings)),
+      html("tbody", {}, ...body),
+    ]);
+  };
+  sort(sorted, false);
+  return table;
 }
 
-/** @param {App} app @param {Group} group @param {number} most The longest total wait. */
-function row(app, group, most) {
-  const cells = columns.map(({ value, timed, starts }) => {
-    const n = value(group);
-    return html(
-      "td",
-      { class: starts ? "starts" : "" },
-      n === 0 ? faint("–") : timed ? duration(n) : n.toLocaleString("en"),
-    );
-  });
-  cells[totalWait].className = "share";
-  cells[totalWait].style.setProperty("--share", `${(100 * group.waits.total) / most}%`);
-  const open = () =>
-    app.go({ trace: app.view.trace, tab: "objects", std: app.view.std, query: `object:"${group.name}"` });
-  return html("tr", {}, html("td", {}, link(open, group.name), faint(` ${group.kind}`)), ...cells);
+/** @param {number | string} a @param {number | string} b */
+function compare(a, b) {
+  return typeof a === "string" ? a.localeCompare(`${b}`) : a - Number(b);
+}
+
+/** Writes a number, or a dash for none. @param {number} n @param {(n: number) => string} format */
+export function figure(n, format = (value) => value.toLocaleString("en")) {
+  return n === 0 ? faint("–") : format(n);
 }

@@ -2,9 +2,32 @@
 
 /**
  * @typedef {object} Index
- * @property {{name: string, package: string, findings: Finding[]}[]} traces
+ * @property {IndexEntry[]} traces
  * @property {string} finding The ID to open on, if one was asked for.
  * @property {boolean} served
+ */
+
+/**
+ * @typedef {object} IndexEntry
+ * @property {string} name
+ * @property {string} package
+ * @property {number} start When the recording began, in milliseconds.
+ * @property {Finding[]} findings
+ * @property {Group[]} [groups] Only a dump has them.
+ */
+
+/**
+ * @typedef {object} Group
+ * @property {number} count
+ * @property {number[]} goroutines
+ * @property {string} state
+ * @property {number} waited
+ * @property {string} object
+ * @property {string[]} holds
+ * @property {number[]} waitsFor
+ * @property {Frame[]} stack
+ * @property {Frame} created
+ * @property {string} change
  */
 
 /**
@@ -16,6 +39,7 @@
  * @property {string} message
  * @property {string} test
  * @property {Site[]} sites
+ * @property {{from: number, to: number, relation: string}[]} [edges]
  * @property {string} [detail]
  * @property {string} [fix]
  * @property {string} [replay]
@@ -32,6 +56,9 @@
  * @property {Frame[] | null} stack
  * @property {string} [object]
  * @property {number} [object_id]
+ * @property {string} [action]
+ * @property {string} [status]
+ * @property {boolean} [shared]
  * @property {number} event
  * @property {number} time_ns
  */
@@ -39,8 +66,9 @@
 /** @typedef {{function: string, file: string, line: number, std?: boolean}} Frame */
 /** @typedef {{id: number, name: string, test: string, created: number, ended: boolean}} Goroutine */
 /** @typedef {{count: number, total: number, p50: number, p99: number, max: number}} Summary */
-/** @typedef {{name: string, short: string, kind: string, std: boolean, waits: Summary, holds: Summary, overtakes: number}} Group */
+/** @typedef {{name: string, short: string, kind: string, std: boolean, waits: Summary, holds: Summary, overtakes: number}} ObjectClass */
 /** @typedef {{from: number, to: number, count: number, held: number, wanted: number, at: number}} Edge */
+/** @typedef {{name: string, start: number, end: number, result: string, goroutines: number, events: number, lockWait: number}} Test */
 /** @typedef {[number, number]} Interval */
 
 /**
@@ -57,8 +85,9 @@
  * @property {string[]} strings
  * @property {number[][]} frames Function, file, line, origin and caller.
  * @property {Goroutine[]} goroutines
- * @property {[number, number][]} objects ID and group.
- * @property {Group[]} classes
+ * @property {[number, number][]} objects ID and class.
+ * @property {ObjectClass[]} classes
+ * @property {Test[]} tests
  * @property {Edge[]} edges
  * @property {Record<string, Record<number, string>>} source
  * @property {number} spans

@@ -1,9 +1,11 @@
 // Puts times, places and spans into words.
 
-import { Flag, Note, Shape } from "./model.js";
+import { Flag, Attr, Shape } from "./model.js";
 
 /** @import {Model} from "./model.js" */
 /** @import {Frame} from "./types.js" */
+
+export const severities = ["error", "warning", "note"];
 
 /** @param {number} ns @returns {[number, string]} */
 function unitOf(ns) {
@@ -45,14 +47,14 @@ export function action(model, span) {
   const name = model.objectName(object[span]);
   switch (shape[span]) {
     case Shape.hold:
-      if (model.groupOf(object[span]).kind === "once") return `runs ${name}`;
+      if (model.classOf(object[span]).kind === "once") return `runs ${name}`;
       return `holds ${name}${flags[span] & Flag.read ? " for reading" : ""}`;
     case Shape.wait:
       return waiting(model, span, name);
     case Shape.request:
       return `has asked for ${name}`;
     case Shape.pause:
-      return model.op(span) === "sleep" ? "sleeps" : "is held back by syncscope";
+      return model.op(span) === "sleep" ? "sleeps" : "is switched out, so that others go first";
     default:
       return instant(model, span, name);
   }
@@ -62,10 +64,11 @@ export function action(model, span) {
 function waiting(model, span, name) {
   const { object, flags, text, arg } = model.spans;
   if (flags[span] & Flag.select) return `waits in select { ${model.header.strings[text[span]]} }`;
-  const kind = object[span] < 0 ? "chan" : model.groupOf(object[span]).kind;
+  const kind = object[span] < 0 ? "chan" : model.classOf(object[span]).kind;
   if (kind === "chan" || kind === "queue")
     return `waits to ${flags[span] & Flag.send ? "send on" : "receive from"} ${name}`;
-  if (model.op(span) === "wait") return `waits on ${name}`;
+  const released = model.header.strings[text[span]];
+  if (model.op(span) === "wait") return `waits on ${name}${released && `, with ${released} released`}`;
   if (arg[span] > 1) return `waits for ${arg[span]} permits of ${name}`;
   return `waits ${flags[span] & Flag.read ? "to read" : "for"} ${name}`;
 }
@@ -115,11 +118,11 @@ export function peerAction(model, span) {
 
 /** Says how long a span lasts. @param {Model} model @param {number} span */
 export function extent(model, span) {
-  const { shape, notes, start } = model.spans;
+  const { shape, attrs, start } = model.spans;
   if (shape[span] === Shape.instant) return "";
   const length = duration(model.endOf(span) - start[span]);
-  if (notes[span] & Note.open) return `${length}, until the trace ends`;
-  return notes[span] & Note.cancelled ? `${length}, then gives up` : length;
+  if (attrs[span] & Attr.open) return `${length}, until the trace ends`;
+  return attrs[span] & Attr.cancelled ? `${length}, then gives up` : length;
 }
 
 /** Turns a phrase into a sentence's start. @param {string} text */

@@ -101,7 +101,10 @@ func (t *Timeline) Encode(w io.Writer, withSource bool) error {
 	spans := e.spans()
 	e.summarize()
 	if withSource {
-		e.Source = e.excerpts.read(t.summary.findings)
+		e.Source = e.excerpts.read(t.summary.files, t.summary.findings)
+	}
+	for _, notice := range t.summary.allNotices() {
+		e.Notices = append(e.Notices, sanitize.Line(notice))
 	}
 	head, err := json.Marshal(&e.header)
 	if err != nil {
@@ -143,8 +146,8 @@ func (e *encoder) summarize() {
 	e.Events, e.Kept, e.End, e.MissingEnd = s.Events, size(e.timeline.ranges), s.End, s.trace.Info.MissingEnd
 	e.Ranges, e.SiteTimes, e.Spans = e.timeline.times, s.siteTimes, len(e.timeline.Spans)
 	e.Tests = s.tests.all
-	for _, notice := range s.notices {
-		e.Notices = append(e.Notices, sanitize.Line(notice))
+	for _, frame := range s.quoted {
+		e.excerpts.want(frame)
 	}
 	for chunk := range slices.Chunk(s.checkpoints, len(s.checkpoints)/overviewPoints+1) {
 		e.Checkpoints = append(e.Checkpoints, chunk[0])
@@ -155,8 +158,11 @@ func (e *encoder) summarize() {
 	for _, row := range s.table {
 		e.class(row)
 	}
-	for _, edge := range s.edges {
-		e.Edges = append(e.Edges, orderEdge{e.class(edge.from), e.class(edge.to), edge.count, e.frame(edge.held), e.frame(edge.wanted), edge.at})
+	for _, edge := range s.order.edges {
+		if edge.joinsLocks(s) {
+			held, wanted := e.frame(edge.witness.Hold.Stack), e.frame(edge.witness.Want.Stack)
+			e.Edges = append(e.Edges, orderEdge{e.class(edge.from), e.class(edge.to), edge.count, held, wanted, edge.at})
+		}
 	}
 }
 

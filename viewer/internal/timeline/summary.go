@@ -6,17 +6,17 @@ import (
 	"time"
 
 	"github.com/syncscope/syncscope/detect"
+	"github.com/syncscope/syncscope/internal/analysis"
+	"github.com/syncscope/syncscope/internal/analysis/lockgraph"
+	"github.com/syncscope/syncscope/internal/analysis/lockset"
+	"github.com/syncscope/syncscope/internal/source"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/internal/stats"
 	"github.com/syncscope/syncscope/trace"
 )
 
-const (
-	// checkpointStride is the number of events from one checkpoint to the next.
-	checkpointStride = 256
-	// heldLooked bounds the edges that one acquisition adds to the lock order.
-	heldLooked = 16
-)
+// checkpointStride is the number of events from one checkpoint to the next.
+const checkpointStride = 256
 
 // A Summary is what is known of a whole trace. It is not safe for concurrent use.
 type Summary struct {
@@ -24,38 +24,46 @@ type Summary struct {
 	Events int64
 	End    time.Duration
 
-	trace       *trace.Trace
-	findings    []detect.Finding
+	trace    *trace.Trace
+	findings []detect.Finding
+	// held has every object of the findings, and is true for those that a site holds.
+	held        map[trace.ObjectID]bool
+	quoted      []trace.Frame
 	notices     []string
+	files       *source.Files
 	collector   *stats.Collector
 	table       stats.Table
 	tests       testList
-	edges       []*edge
-	edgeOf      map[[2]*stats.Row]*edge
+	order       lockOrder
 	checkpoints []time.Duration
 	siteTimes   map[int64]time.Duration // by event
-}
-
-// An edge of the lock order says that a lock was asked for under another.
-type edge struct {
-	from, to     *stats.Row
-	count        int64
-	held, wanted *trace.Stack  // of the first time
-	at           time.Duration // likewise
 }
 
 // Summarize reads t, in which the sites of findings lie. A trace that turns out
 // to be damaged is read as far as it can be read, with a notice.
 func Summarize(t *trace.Trace, findings []detect.Finding) *Summary {
+	files := source.Of(t)
 	s := &Summary{
-		trace: t, findings: findings, notices: slices.Clone(t.Info.Notices), collector: stats.NewCollector(&t.Info),
-		edgeOf: map[[2]*stats.Row]*edge{}, siteTimes: map[int64]time.Duration{},
+		trace: t, findings: findings, notices: slices.Clone(t.Info.Notices), files: files, collector: stats.NewCollector(t, files),
+		siteTimes: map[int64]time.Duration{}, held: map[trace.ObjectID]bool{},
 	}
-	var current state.State
+	for _, f := range findings {
+		for _, site := range f.Sites {
+			s.held[site.ObjectID] = s.held[site.ObjectID] || site.Status == detect.StatusHolding
+		}
+	}
 	spans := state.Spans{Visit: func(span *state.Span) {
 		s.collector.Add(span)
 		s.tests.add(span)
 	}}
+	run := s.start(lockgraph.Analyzer, func(pass *analysis.Pass) {
+		s.order.follow(pass, s)
+		onEveryStep(pass, func(step *state.Step) {
+			s.collector.Step(step)
+			spans.Step(step)
+			s.tests.step(step, s.End)
+		})
+	})
 	var c clock
 	sites := s.siteEvents()
 	err := t.Each(func(e *trace.Event) bool {
@@ -63,26 +71,60 @@ func Summarize(t *trace.Trace, findings []detect.Finding) *Summary {
 		if len(sites) > 0 && sites[0] == e.Index {
 			s.siteTimes[e.Index], sites = now, sites[1:]
 		}
-		if current.Over {
+		if run.State.Over {
 			return len(sites) > 0
 		}
 		if s.Events%checkpointStride == 0 {
 			s.checkpoints = append(s.checkpoints, now)
 		}
 		s.Events, s.End = s.Events+1, now
-		step := current.Apply(e)
-		s.collector.Step(step)
-		spans.Step(step)
-		s.order(step)
-		s.tests.step(step, now)
+		run.Step(e)
 		return true
 	})
 	if err != nil {
 		s.notices = append(s.notices, fmt.Sprintf("the trace is shown only as far as it could be read: %v", err))
 	}
-	spans.Finish(&current)
+	spans.Finish(run.State)
 	s.table = s.collector.Table()
 	return s
+}
+
+// start begins a run of one of the detector's facts and the locksets, which subscribe then follows.
+func (s *Summary) start(fact *analysis.Analyzer, subscribe func(*analysis.Pass)) *analysis.Run {
+	return analysis.Start(&s.trace.Info, s.files, analysis.Options{}, &analysis.Analyzer{
+		Name: "timeline", Requires: []*analysis.Analyzer{lockset.Analyzer, fact},
+		Start: func(pass *analysis.Pass) any { subscribe(pass); return nil },
+	})
+}
+
+func onEveryStep(pass *analysis.Pass, observe func(*state.Step)) {
+	for op := range 256 {
+		pass.On(observe, trace.Op(op))
+	}
+}
+
+// isLock reports whether l is drawn as a lock. A deadlock can strike before any
+// token has come back to prove that, so a finding that holds it is proof too.
+func (s *Summary) isLock(l *lockset.Lock) bool {
+	return l.Valid() || s.held[l.ID] && !l.Returned()
+}
+
+// allNotices adds to the trace's notices those about the source that has been wanted so far.
+func (s *Summary) allNotices() []string {
+	all := slices.Clone(s.notices)
+	for _, notice := range s.files.Notices() {
+		if !slices.Contains(all, notice) {
+			all = append(all, notice)
+		}
+	}
+	return all
+}
+
+// Quote adds the source lines of frames that no event has, as those of a dump.
+func (s *Summary) Quote(frames ...detect.Frame) {
+	for _, f := range frames {
+		s.quoted = append(s.quoted, trace.Frame{Function: f.Function, File: f.File, Line: f.Line})
+	}
 }
 
 // siteEvents returns the events that the findings name, in order.
@@ -105,26 +147,4 @@ func (s *Summary) SiteTime(site detect.Site) time.Duration {
 		return at
 	}
 	return site.Time
-}
-
-// order adds to the lock order when step asks for a lock in a way that can block.
-func (s *Summary) order(step *state.Step) {
-	held := step.Goroutine.Held
-	switch {
-	case step.Target == nil || !step.Target.Kind.IsLock() || step.Flags.Has(trace.Try|trace.Async):
-		return
-	case step.Op == trace.OpAcquire && step.Ended == nil:
-		held = held[:len(held)-1]
-	case step.Op != trace.OpRequest:
-		return
-	}
-	for _, h := range held[max(len(held)-heldLooked, 0):] {
-		key := [2]*stats.Row{s.collector.Row(h.Object.Object, nil), s.collector.Row(step.Object, nil)}
-		e := s.edgeOf[key]
-		if e == nil {
-			e = &edge{from: key[0], to: key[1], held: h.Since.Stack, wanted: step.Stack, at: s.End}
-			s.edgeOf[key], s.edges = e, append(s.edges, e)
-		}
-		e.count++
-	}
 }

@@ -2,11 +2,14 @@ package timeline
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"sort"
 	"strings"
 	"time"
 
+	"github.com/syncscope/syncscope/internal/analysis"
+	"github.com/syncscope/syncscope/internal/analysis/lockset"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/internal/stats"
 	"github.com/syncscope/syncscope/trace"
@@ -26,9 +29,8 @@ type Timeline struct {
 // it known whether it overlaps a range.
 type builder struct {
 	*Timeline
-	state    state.State
-	slab     []Span
-	involved map[trace.ObjectID]bool // in a finding
+	state *state.State
+	slab  []Span
 
 	contended map[int64]contention // holds, by their acquire
 	pauses    map[*state.Goroutine]pause
@@ -47,15 +49,19 @@ type contention struct {
 // Timeline reads the trace again and keeps the spans of the given ranges.
 func (s *Summary) Timeline(ranges []Range) *Timeline {
 	b := &builder{
-		Timeline: &Timeline{summary: s, ranges: ranges}, involved: map[trace.ObjectID]bool{},
+		Timeline:  &Timeline{summary: s, ranges: ranges},
 		contended: map[int64]contention{}, pauses: map[*state.Goroutine]pause{},
 	}
-	for _, f := range s.findings {
-		for _, site := range f.Sites {
-			b.involved[site.ObjectID] = true
-		}
-	}
 	spans := state.Spans{Visit: b.addSpan}
+	var tokens tokenHolds
+	run := s.start(lockset.Analyzer, func(pass *analysis.Pass) {
+		b.state = pass.State
+		tokens.follow(pass, b)
+		onEveryStep(pass, func(step *state.Step) {
+			spans.Step(step)
+			b.step(step)
+		})
+	})
 	var clock clock
 	var event trace.Event
 	// The summary has told of any error, which can only come after its events.
@@ -63,12 +69,11 @@ func (s *Summary) Timeline(ranges []Range) *Timeline {
 		event = *e
 		event.Time = clock.tick(e.Time)
 		b.timeRanges(&event)
-		step := b.state.Apply(&event)
-		spans.Step(step)
-		b.step(step)
+		run.Step(&event)
 		return e.Index+1 < s.Events
 	})
-	spans.Finish(&b.state)
+	spans.Finish(b.state)
+	tokens.finish(b)
 	b.finish()
 	return b.Timeline
 }
@@ -82,10 +87,14 @@ func (b *builder) timeRanges(e *trace.Event) {
 	}
 }
 
+func (b *builder) overlaps(start, end time.Duration) bool {
+	first := sort.Search(len(b.times), func(i int) bool { return b.times[i][1] >= start })
+	return first < len(b.times) && b.times[first][0] <= end
+}
+
 // add appends a span that lasts until end, or returns nil if it overlaps no range.
 func (b *builder) add(shape Shape, since state.Mark, end time.Duration, o *state.Object) *Span {
-	first := sort.Search(len(b.times), func(i int) bool { return b.times[i][1] >= since.Time })
-	if first == len(b.times) || b.times[first][0] > end {
+	if !b.overlaps(since.Time, end) {
 		return nil
 	}
 	if len(b.slab) == 0 {
@@ -97,7 +106,8 @@ func (b *builder) add(shape Shape, since state.Mark, end time.Duration, o *state
 	std := b.summary.collector.InStd(since.Stack)
 	if o != nil {
 		span.Object = o.Object
-		std = std && !b.involved[o.ID] && b.summary.collector.Row(o.Object, nil).Std
+		_, inFinding := b.summary.held[o.ID]
+		std = std && !inFinding && b.summary.collector.Row(o.Object, nil).Std
 	}
 	if _, isSite := b.summary.siteTimes[since.Index]; std && !isSite {
 		span.Attrs = Std
@@ -116,15 +126,13 @@ func (b *builder) step(step *state.Step) {
 			b.contended[step.Index] = c
 		}
 	case step.Released.Object != nil: // the hold shows it
-	case isPause(step):
+	case step.Op == trace.OpSleep && !step.Flags.Has(trace.Fake):
 		b.pauses[step.Goroutine] = pause{step.Mark, time.Duration(step.Arg)}
+	case step.Op == trace.OpSteer && !step.Flags.Has(trace.Final):
+		b.pauses[step.Goroutine] = pause{step.Mark, math.MaxInt64} // until its next event
 	case isInstant[step.Op]:
 		b.addInstant(step)
 	}
-}
-
-func isPause(step *state.Step) bool {
-	return step.Op == trace.OpSleep && !step.Flags.Has(trace.Fake) || step.Op == trace.OpSteer && !step.Flags.Has(trace.Final)
 }
 
 var isInstant = [256]bool{

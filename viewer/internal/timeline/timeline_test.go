@@ -13,6 +13,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/syncscope/syncscope/detect"
+	"github.com/syncscope/syncscope/internal/source"
 	"github.com/syncscope/syncscope/internal/tracetest"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -39,6 +40,9 @@ func describe(s *Span) string {
 func TestSpans(t *testing.T) {
 	mu, cond := &trace.Object{ID: 1, Kind: trace.KindMutex, Name: "mu"}, &trace.Object{ID: 2, Kind: trace.KindCond, Name: "cond"}
 	ch, quit := &trace.Object{ID: 3, Kind: trace.KindChan, Name: "ch"}, &trace.Object{ID: 4, Kind: trace.KindChan, Name: "quit"}
+	slots := &trace.Object{ID: 5, Kind: trace.KindChan, Capacity: 1, Name: "slots"}
+	semaphore := &trace.Object{ID: 6, Kind: trace.KindSemaphore, Initial: 1, Name: "semaphore"}
+	permit := func(op trace.Op) trace.Event { return trace.Event{Op: op, Object: semaphore, Arg: 1} }
 	for _, test := range []struct {
 		name  string
 		build func(b *tracetest.Builder, g, h *tracetest.G)
@@ -63,6 +67,18 @@ func TestSpans(t *testing.T) {
 			g.Block(ch, trace.Send).Do(trace.OpSend, ch)
 			h.Do(trace.OpRecv, ch)
 		}, []string{"g2 wait 1-2 by g3 recv", "g2 send 2-2", "g3 recv 3-3 by g2 send"}},
+		{"a semaphore that serves as a lock", func(_ *tracetest.Builder, g, h *tracetest.G) {
+			g.Emit(permit(trace.OpAcquire)).Emit(permit(trace.OpRelease))
+			h.Emit(permit(trace.OpAcquire)).End()
+		}, []string{"g2 hold 1-2", "g3 hold 3-4 open", "g3 end 4-4"}},
+		{"a semaphore that signals", func(_ *tracetest.Builder, g, h *tracetest.G) {
+			g.Emit(permit(trace.OpAcquire))
+			h.Emit(permit(trace.OpRelease))
+		}, []string{"g2 acquire 1-1", "g3 release 2-2"}},
+		{"a channel that serves as a lock", func(_ *tracetest.Builder, g, h *tracetest.G) {
+			g.At(1).Do(trace.OpSend, slots).Do(trace.OpRecv, slots)
+			h.At(1).Do(trace.OpSend, slots)
+		}, []string{"g2 hold 1-2", "g3 hold 3-3 open"}},
 		{"select", func(_ *tracetest.Builder, g, _ *tracetest.G) {
 			g.Block(nil, trace.Select).Do(trace.OpCase, ch, trace.Send).Do(trace.OpCase, quit)
 		}, []string{"g2 wait 1-3 open ch <-, <-quit"}},
@@ -135,6 +151,43 @@ func TestRangesOfSenselessTraces(t *testing.T) {
 	}
 }
 
+func TestLockOrderMergesInstancesAndLeavesOutMessages(t *testing.T) {
+	b := tracetest.New()
+	g, outer, queue := b.Main.At(1), b.Object(trace.KindMutex, "outer"), b.Chan("queue", 4)
+	for range 3 {
+		inner := b.Object(trace.KindMutex, "inner")
+		g.Lock(outer).Lock(inner).Unlock(inner).Do(trace.OpSend, queue).Unlock(outer).Do(trace.OpFree, inner)
+	}
+	s := Summarize(b.Trace(), nil)
+	var got []string
+	for _, e := range s.order.edges {
+		if e.joinsLocks(s) {
+			got = append(got, fmt.Sprint(e.from.Name, " ", e.to.Name, " ", e.count))
+		}
+	}
+	if diff := cmp.Diff([]string{"outer inner 3"}, got); diff != "" {
+		t.Errorf("(-want +got):\n%s", diff)
+	}
+}
+
+func TestTestsCountTheirOwnGoroutines(t *testing.T) {
+	b := tracetest.New()
+	mu := b.Object(trace.KindMutex, "mu")
+	parent := b.Main.Test("TestA")
+	sub := parent.Test("TestA/sub")
+	helper := sub.Go("helper").Lock(mu)
+	sub.Block(mu)
+	helper.Unlock(mu)
+	sub.Lock(mu).Emit(trace.Event{Op: trace.OpTestEnd, Text: "TestA/sub", Flags: trace.Failed})
+	var got []string
+	for _, test := range Summarize(b.Trace(), nil).tests.all {
+		got = append(got, fmt.Sprintf("%s %q %d %v", test.Name, test.Result, test.Goroutines, test.LockWait))
+	}
+	if diff := cmp.Diff([]string{`TestA "" 1 0s`, `TestA/sub "failed" 2 2µs`}, got); diff != "" {
+		t.Errorf("(-want +got):\n%s", diff)
+	}
+}
+
 func TestExcerptsComeOnlyFromNamedGoFiles(t *testing.T) {
 	dir := t.TempDir()
 	path := func(name string) string { return filepath.ToSlash(filepath.Join(dir, name)) }
@@ -148,7 +201,7 @@ func TestExcerptsComeOnlyFromNamedGoFiles(t *testing.T) {
 	for name, function := range map[string]string{"app.go": "app.f", "changed.go": "app.g", "secret.txt": "app.f", "link.go": "app.f", "gone.go": "app.f"} {
 		x.want(trace.Frame{Function: function, File: path(name), Line: 3})
 	}
-	got := x.read([]detect.Finding{{Sites: []detect.Site{{File: path("app.go"), Line: 3}, {File: path("unnamed.go"), Line: 3}}}})
+	got := x.read(new(source.Files), []detect.Finding{{Sites: []detect.Site{{File: path("app.go"), Line: 3}, {File: path("unnamed.go"), Line: 3}}}})
 	want := map[string]map[int]string{path("app.go"): {2: "func f() {", 3: "  lock()", 4: "}"}}
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Errorf("(-want +got):\n%s", diff)

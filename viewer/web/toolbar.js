@@ -7,22 +7,28 @@ import { capital, count } from "./words.js";
 /** @import {Scene} from "./scene.js" */
 
 /** @param {App} app @param {Scene} scene */
-export function showChrome(app, scene) {
+export function showToolbar(app, scene) {
   const { view } = app;
-  const { name, package: path } = app.index.traces[view.trace];
-  document.title = [scene.story?.finding.message, path || name, "syncscope"].filter(Boolean).join(" · ");
-  byId("subject").textContent = [path, name, count(scene.model.header.events, "event")].filter(Boolean).join(" · ");
-  for (const button of byId("tabs").querySelectorAll("button"))
+  const { name, package: path, groups } = app.index.traces[view.trace];
+  const { events, tests } = scene.model.header;
+  document.title = [scene.chosen?.finding.message, path || name, "syncscope"].filter(Boolean).join(" · ");
+  const size = groups ? "goroutine dump" : count(events, "event");
+  byId("subject").textContent = [path, name, size].filter(Boolean).join(" · ");
+  for (const button of byId("tabs").querySelectorAll("button")) {
     button.ariaPressed = `${button.dataset.tab === view.tab}`;
+    button.hidden = !!groups || (button.dataset.tab === "tests" && tests.length === 0);
+  }
+  control("std")
+    .closest("label")
+    ?.toggleAttribute("hidden", !!groups || view.tab === "tests");
   for (const element of document.querySelectorAll(".timed")) element.toggleAttribute("hidden", !app.onTimeline);
   byId("sheet").hidden = app.onTimeline;
   if (control("search").value !== view.query) control("search").value = view.query;
   control("std").checked = view.std;
   control("busy").checked = view.busy;
-  control("scale").value = view.scale === "steps" && !scene.story ? "folded" : view.scale;
-  byId("scale").firstElementChild?.toggleAttribute("disabled", !scene.story);
+  control("scale").value = scene.scale;
+  byId("scale").firstElementChild?.toggleAttribute("disabled", scene.anchors.length === 0);
   showNotices(notices(app, scene));
-  showBlank(app, scene);
 }
 
 /** @param {string[]} texts */
@@ -34,10 +40,10 @@ export function showNotices(texts) {
 }
 
 /** @param {App} app @param {Scene} scene */
-function notices(app, { model, story }) {
+function notices(app, { model, chosen }) {
   const { kept, events, notices: told } = model.header;
   const texts = [...told];
-  if (app.view.finding && !story) texts.push(`no finding here has the ID ${app.view.finding}`);
+  if (app.view.finding && !chosen) texts.push(`no finding here has the ID ${app.view.finding}`);
   if (!model.partial) return texts;
   const share = `${kept.toLocaleString("en")} of the trace's ${count(events, "event")}`;
   const part = app.index.served
@@ -54,7 +60,7 @@ export function showBlank(app, scene) {
   const std = !view.std && offer("Show the standard library's own", { std: true });
   byId("blank").hidden = scene.lanes.length > 0;
   if (model.header.events === 0) fill(byId("blank"), ["This trace is empty: it holds no events."]);
-  else if (scene.allLanes.length > 0)
+  else if (scene.laneCount > 0)
     fill(byId("blank"), ["Nothing to show at this time.", link(() => app.fitAll(), "Fit everything")]);
   else if (view.query) fill(byId("blank"), ["Nothing matches the filter.", offer("Clear it", { query: "" }), std]);
   else fill(byId("blank"), ["The program's own code did not synchronize.", std]);

@@ -4,34 +4,64 @@ import { font } from "./theme.js";
 
 /** @import {Theme} from "./theme.js" */
 
-export class Brush {
-  /** @param {HTMLElement} canvas @param {Theme} theme */
-  constructor(canvas, theme) {
-    this.canvas = /** @type {HTMLCanvasElement} */ (canvas);
-    this.context = /** @type {CanvasRenderingContext2D} */ (this.canvas.getContext("2d", { alpha: false }));
+const measurer = /** @type {OffscreenCanvasRenderingContext2D} */ (new OffscreenCanvas(1, 1).getContext("2d"));
+/** @type {Map<string, number>} */
+const widths = new Map();
+
+/** @param {string} text */
+export function textWidth(text, face = font) {
+  const key = face === font ? text : `\n${text}`;
+  let width = widths.get(key);
+  if (width === undefined) {
+    if (widths.size > 20_000) widths.clear();
+    measurer.font = face;
+    widths.set(key, (width = measurer.measureText(text).width));
+  }
+  return width;
+}
+
+/** Returns text, or as much of it as fits in room. @param {string} text @param {number} room */
+export function shorten(text, room, face = font) {
+  const width = textWidth(text, face);
+  if (width <= room) return text;
+  for (let keep = Math.floor((text.length * room) / width); keep > 2; keep -= 1 + (keep >> 4)) {
+    if (textWidth(`${text.slice(0, keep)}…`, face) <= room) return `${text.slice(0, keep)}…`;
+  }
+  return "";
+}
+
+export class Canvas {
+  /** @param {HTMLElement} element @param {Theme} theme */
+  constructor(element, theme) {
+    this.element = /** @type {HTMLCanvasElement} */ (element);
+    this.context = /** @type {CanvasRenderingContext2D} */ (this.element.getContext("2d", { alpha: false }));
     this.theme = theme;
     this.font = font;
-    /** @type {Map<string, number>} */
-    this.widths = new Map();
   }
 
   /** Fits the canvas to its box and to the screen's density, and fills it. @param {string} colour */
   clear(colour) {
-    const { canvas, context } = this;
-    const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((size) =>
+    const { element, context } = this;
+    const [width, height] = [element.clientWidth, element.clientHeight].map((size) =>
       Math.round(size * devicePixelRatio),
     );
-    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+    if (element.width !== width || element.height !== height) Object.assign(element, { width, height });
     context.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
     context.textBaseline = "middle";
     context.font = this.font = font;
-    this.box(0, 0, canvas.clientWidth, canvas.clientHeight, colour);
+    this.box(0, 0, element.clientWidth, element.clientHeight, colour);
   }
 
   /** @param {number} x @param {number} y @param {number} width @param {number} height @param {string | CanvasPattern} fill */
   box(x, y, width, height, fill) {
     this.context.fillStyle = fill;
     this.context.fillRect(x, y, width, height);
+  }
+
+  /** @param {Path2D} path @param {string} colour */
+  fill(path, colour) {
+    this.context.fillStyle = colour;
+    this.context.fill(path);
   }
 
   /** Strokes a path. @param {Path2D} path @param {string} colour @param {number[]} dashes */
@@ -56,8 +86,7 @@ export class Brush {
   pill(x, y, width, height, fill, border = fill) {
     const path = new Path2D();
     path.roundRect(x, y, width, height, height / 2);
-    this.context.fillStyle = fill;
-    this.context.fill(path);
+    this.fill(path, fill);
     this.stroke(path, border);
   }
 
@@ -79,50 +108,35 @@ export class Brush {
     this.polygon(colour, x, y, ...corner(0.45), ...corner(-0.45));
   }
 
-  /** Paints with everything outside a box cut off. @param {number} x @param {number} y @param {() => void} paint */
-  beyond(x, y, paint) {
-    const { context, canvas, font: outer } = this;
+  /** Paints with everything left of x or above y cut off. @param {number} x @param {number} y @param {() => void} paint */
+  clipped(x, y, paint) {
+    const { context, element, font: outer } = this;
     context.save();
     context.beginPath();
-    context.rect(x, y, canvas.clientWidth, canvas.clientHeight);
+    context.rect(x, y, element.clientWidth, element.clientHeight);
     context.clip();
     paint();
     context.restore();
     this.font = outer;
   }
 
-  /** @param {string} text */
-  measure(text, face = font) {
-    if (face !== this.font) this.context.font = this.font = face;
-    const key = face === font ? text : `\n${text}`;
-    let width = this.widths.get(key);
-    if (width === undefined) {
-      if (this.widths.size > 20_000) this.widths.clear();
-      this.widths.set(key, (width = this.context.measureText(text).width));
-    }
-    return width;
-  }
-
-  /** Returns text, or as much of it as fits in room. @param {string} text @param {number} room */
-  shorten(text, room, face = font) {
-    const width = this.measure(text, face);
-    if (width <= room) return text;
-    for (let keep = Math.floor((text.length * room) / width); keep > 2; keep -= 1 + (keep >> 4)) {
-      if (this.measure(`${text.slice(0, keep)}…`, face) <= room) return `${text.slice(0, keep)}…`;
-    }
-    return "";
-  }
-
   /** Writes from x on, and returns the width used. @param {string} text @param {number} x @param {number} y @param {string} colour */
   write(text, x, y, colour, room = Infinity, face = font) {
-    const shown = this.shorten(text, room, face);
+    const shown = shorten(text, room, face);
+    if (face !== this.font) this.context.font = this.font = face;
     this.context.fillStyle = colour;
     this.context.fillText(shown, x, y);
-    return this.measure(shown, face);
+    return textWidth(shown, face);
+  }
+
+  /** Writes on a patch of its own, so that nothing shows through. @param {string} text @param {number} x @param {number} y @param {string} colour @param {string} fill */
+  label(text, x, y, colour, fill) {
+    this.box(x - 2, Math.round(y - 6.5), textWidth(text) + 4, 12, fill);
+    this.write(text, x, y, colour);
   }
 
   /** Writes around x. @param {string} text @param {number} x @param {number} y @param {string} colour */
   centre(text, x, y, colour, face = font) {
-    this.write(text, x - this.measure(text, face) / 2, y, colour, Infinity, face);
+    this.write(text, x - textWidth(text, face) / 2, y, colour, Infinity, face);
   }
 }
