@@ -25,7 +25,6 @@ type reportFlags struct {
 	notes        bool
 	noSource     bool
 	baselineFile string
-	baseline     *report.Baseline
 	// annotate prints the findings as GitHub's workflow commands too.
 	annotate bool
 }
@@ -71,7 +70,7 @@ func (f *reportFlags) check() error {
 	return f.loadBaseline()
 }
 
-func (f *reportFlags) loadBaseline() (err error) {
+func (f *reportFlags) loadBaseline() error {
 	update := f.policy.AcceptAll
 	if f.baselineFile == "" {
 		if update {
@@ -79,16 +78,16 @@ func (f *reportFlags) loadBaseline() (err error) {
 		}
 		return nil
 	}
-	f.baseline, err = report.ReadBaseline(f.baselineFile)
+	baseline, err := report.ReadBaseline(f.baselineFile)
 	switch missing := errors.Is(err, fs.ErrNotExist); {
 	case missing && update:
-		f.baseline = new(report.Baseline)
+		baseline = new(report.Baseline)
 	case missing:
 		return fmt.Errorf("the baseline %s does not exist; --update-baseline creates it", f.baselineFile)
 	case err != nil:
 		return err
 	}
-	f.policy.Baseline = f.baseline.IDs()
+	f.policy.Baseline = baseline.IDs()
 	if update {
 		return report.CheckWritable(f.baselineFile)
 	}
@@ -141,10 +140,10 @@ func (f *reportFlags) giveUp(err error) error {
 }
 
 func (f *reportFlags) updateBaseline(r *report.Report, out io.Writer) error {
-	added := f.baseline.Add(r)
-	if err := f.baseline.WriteFile(f.baselineFile); err != nil {
+	added, err := report.UpdateBaseline(f.baselineFile, r)
+	if err != nil {
 		return err
 	}
-	_, err := fmt.Fprintf(out, "syncscope: added %s to %s\n", report.Count(added, "finding"), sanitize.Line(f.baselineFile))
+	_, err = fmt.Fprintf(out, "syncscope: added %s to %s\n", report.Count(added, "finding"), sanitize.Line(f.baselineFile))
 	return err
 }

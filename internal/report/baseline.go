@@ -8,8 +8,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"slices"
+	"time"
 	"unicode/utf16"
 
 	"github.com/syncscope/syncscope/detect"
@@ -102,6 +104,44 @@ func (b *Baseline) IDs() []string {
 		ids = append(append(ids, a.ID), a.Aliases...)
 	}
 	return ids
+}
+
+// UpdateBaseline adds the accepted findings of r to a baseline file, which need
+// not exist, and returns how many are new. Processes take turns, since the test
+// binaries of several packages may share the file.
+func UpdateBaseline(path string, r *Report) (added int, err error) {
+	unlock, err := lockFile(path)
+	if err != nil {
+		return 0, err
+	}
+	defer unlock()
+	b, err := ReadBaseline(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		b, err = new(Baseline), nil
+	}
+	if err != nil {
+		return 0, err
+	}
+	added = b.Add(r)
+	return added, b.WriteFile(path)
+}
+
+// lockFile takes the lock on path, which is a file beside it. That needs nothing
+// of the system, and is held for an instant only.
+func lockFile(path string) (unlock func(), err error) {
+	const pause, tries = 10 * time.Millisecond, 3000
+	lock := path + ".lock"
+	for range tries {
+		file, err := os.OpenFile(lock, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+		if err == nil {
+			return func() { _ = os.Remove(lock) }, file.Close()
+		}
+		if !errors.Is(err, fs.ErrExist) {
+			return nil, cannotWrite(path, errors.Unwrap(err))
+		}
+		time.Sleep(pause)
+	}
+	return nil, fmt.Errorf("cannot write %s: if no other run is updating it, remove %s", path, lock)
 }
 
 // Add adds the findings that a Policy with AcceptAll has set aside in r, and

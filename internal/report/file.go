@@ -28,6 +28,11 @@ func FindingsPath(tracePath string) string {
 	return strings.TrimSuffix(tracePath, trace.Ext) + ".findings.json"
 }
 
+// StoreFindings writes findings beside the trace that holds their events.
+func StoreFindings(tracePath string, findings []detect.Finding) error {
+	return writeJSON(FindingsPath(tracePath), map[string]any{"findings": findings})
+}
+
 // WriteFile writes the report in the format that the file's ending names.
 func (r *Report) WriteFile(path string) error {
 	var document any

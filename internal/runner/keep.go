@@ -97,7 +97,7 @@ func (w *watcher) storeFindings() error {
 		}
 	}
 	for path, findings := range byTrace {
-		if err := writeJSON(report.FindingsPath(path), map[string]any{"findings": findings}); err != nil {
+		if err := report.StoreFindings(path, findings); err != nil {
 			return err
 		}
 	}

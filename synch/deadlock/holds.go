@@ -64,11 +64,7 @@ func acquire(id *identity, m mode, try func() bool, lock func()) {
 	nest, s := room[:0], shardOf(want.g)
 	s.lock()
 	if ordered {
-		for i := range s.holds {
-			if s.holds[i].g == want.g {
-				nest = append(nest, s.holds[i])
-			}
-		}
+		nest = s.appendHolds(nest, want.g)
 	}
 	nest = append(nest, want)
 	unseen := ordered && (len(nest) > 1 || m == writing) && !seenLately(nest)
@@ -94,13 +90,14 @@ func acquire(id *identity, m mode, try func() bool, lock func()) {
 	s.add(want)
 }
 
-// tried notes the outcome of a try, which cannot wait and so needs no check.
-func tried(id *identity, m mode, ok bool) bool {
-	if ok && checking() {
-		g := trace.GoID(goid.Get())
-		shardOf(g).add(hold{id, here(), g, m})
+// appendHolds appends the holds of g. The caller holds the shard's lock.
+func (s *shard) appendHolds(nest []hold, g trace.GoID) []hold {
+	for i := range s.holds {
+		if s.holds[i].g == g {
+			nest = append(nest, s.holds[i])
+		}
 	}
-	return ok
+	return nest
 }
 
 func (s *shard) add(h hold) {

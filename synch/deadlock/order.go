@@ -29,6 +29,14 @@ type link struct {
 	mode mode
 }
 
+func newChain(nest []hold) *chain {
+	c := &chain{g: nest[0].g, hash: hashOf(nest), links: make([]link, len(nest))}
+	for i, h := range nest {
+		c.links[i] = link{lock: weak.Make(h.lock), at: h.at, mode: h.mode}
+	}
+	return c
+}
+
 func (c *chain) held() []link { return c.links[:len(c.links)-1] }
 func (c *chain) wants() *node { return c.links[len(c.links)-1].node }
 
@@ -61,6 +69,8 @@ func hashOf(nest []hold) (hash uint64) {
 var lately [1 << 12]atomic.Pointer[chain]
 
 func seenLately(nest []hold) bool { return lately[hashOf(nest)%uint64(len(lately))].Load().is(nest) }
+
+func rememberLately(c *chain) { lately[c.hash%uint64(len(lately))].Store(c) }
 
 // A node is a lock. Each chain leads from the nodes that it holds to the one that it wants.
 type node struct {
@@ -95,15 +105,12 @@ func (g *lockGraph) learn(nest []hold, limit int) (isNew bool, suspects [][]*cha
 		if g.chains == nil || limit > 0 && g.pairs >= limit {
 			g.prune(limit)
 		}
-		c = &chain{g: nest[0].g, hash: hash, links: make([]link, len(nest))}
-		for i, h := range nest {
-			c.links[i] = link{lock: weak.Make(h.lock), at: h.at, mode: h.mode}
-		}
+		c = newChain(nest)
 		for _, closer := range g.add(c) {
 			suspects = append(suspects, cyclesThrough(closer)...)
 		}
 	}
-	lately[hash%uint64(len(lately))].Store(c)
+	rememberLately(c)
 	return isNew, suspects
 }
 

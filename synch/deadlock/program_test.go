@@ -63,6 +63,7 @@ func TestOneProgramAgainstBoth(t *testing.T) {
 		{test: "Disable"}, {test: "DisableLockOrderDetection"}, {test: "MaxMapSize"}, {test: "UnlockByAnother"},
 		{"BothOrders", true, true, []string{"Inconsistent locking", "program_test.go:"}},
 		{"BothOrdersInOneGoroutine", true, true, []string{"Inconsistent locking"}},
+		{"FirstOrderByTryLock", true, true, []string{"Inconsistent locking"}},
 		{"RealDeadlock", true, true, []string{"Inconsistent locking"}},
 		{"LockTwice", true, true, []string{"Recursive locking"}},
 		{"ReadLockTwice", true, true, []string{"Recursive locking", "a is read-locked twice"}},
@@ -70,6 +71,7 @@ func TestOneProgramAgainstBoth(t *testing.T) {
 		// The differences.
 		{"ThreeLocks", false, true, []string{"in a cycle"}},
 		{test: "Gate", theirs: true}, {test: "BackOffWithTryLock", theirs: true}, {test: "OnlyReaders", theirs: true},
+		{test: "LockAfterBackingOff", theirs: true},
 	} {
 		t.Run(c.test, func(t *testing.T) {
 			run(t, withTheirs, c.test, c.theirs)

@@ -27,6 +27,7 @@ type check struct {
 	// began is its place in the recording, and from is where its analysis starts.
 	began, from recorder.Position
 	inBubble    bool
+	rules       *rules
 }
 
 // shared is what the checks of a process have in common.
@@ -37,16 +38,19 @@ var shared struct {
 	reported  map[string]bool  // by ID, and by ID and test
 }
 
-func begin(t testing.TB) (*check, error) {
+func begin(t testing.TB, options Options) (*check, error) {
+	rules, err := options.rules()
+	if err != nil {
+		return nil, err
+	}
 	head, _, _ := strings.Cut(traceback.Dump(false), "\n")
-	c := &check{goroutine: recorder.Self(), goroutines: runtime.NumGoroutine(), inBubble: strings.Contains(head, "synctest bubble")}
+	c := &check{rules: rules, goroutine: recorder.Self(), goroutines: runtime.NumGoroutine(), inBubble: strings.Contains(head, "synctest bubble")}
 	if t != nil {
 		c.test = t.Name()
 	}
 	shared.Lock()
 	defer shared.Unlock()
 	if !recorder.On() && shared.recording == nil {
-		var err error
 		if shared.recording, err = trace.StartFlight(flightSize); err != nil && !errors.Is(err, trace.ErrRecording) {
 			return nil, err
 		}
@@ -81,8 +85,10 @@ func (c *check) end() (*report.Report, error) {
 	if err != nil {
 		return nil, err
 	}
-	r.Findings = slices.DeleteFunc(r.Findings, func(f detect.Finding) bool { return f.Severity == detect.Note || !c.claim(f) })
-	return r, nil
+	r.Findings = slices.DeleteFunc(r.Findings, func(f detect.Finding) bool {
+		return f.Severity == detect.Note && !c.rules.Failing(f) || !c.claim(f)
+	})
+	return r, c.rules.apply(r)
 }
 
 func (c *check) analyze() (*report.Report, error) {

@@ -110,6 +110,7 @@ func (s *snapshot) report(flags trace.Flags, stalled bool) (*report.Report, erro
 	if err != nil {
 		return nil, err
 	}
+	var policy report.Policy // only comments count here; a check has options of its own
 	result, err := policy.Analyze(t)
 	if err != nil {
 		return nil, err

@@ -3,7 +3,8 @@
 //
 // It sees only the types of package synch: no channel, no go statement, and no
 // lock of package sync. It makes no re-runs, so a prediction is an error as it
-// stands. Under syncscope test, which sees everything, it steps aside.
+// stands. Under syncscope test, which sees everything, it steps aside, and that
+// command's flags count in place of [Options].
 //
 // A test that hangs cannot be made to return, so the report is printed and the
 // test binary exits, as it does at go test's time-out.
@@ -15,6 +16,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/syncscope/syncscope/detect"
 	"github.com/syncscope/syncscope/internal/recorder"
 	"github.com/syncscope/syncscope/internal/report"
 	"github.com/syncscope/syncscope/internal/wire"
@@ -23,13 +25,23 @@ import (
 
 // Check watches the rest of the test, with its subtests and the goroutines that
 // it starts, and fails it on an error. Warnings are logged. Call it first; it
-// works before or after t.Parallel.
+// works before or after t.Parallel. It follows the options of [Options.Main], if that
+// runs the tests.
 func Check(t testing.TB) {
+	t.Helper()
+	mainOptions.Check(t)
+}
+
+// mainOptions is set before any test starts.
+var mainOptions Options
+
+// Check is the function [Check], with these options.
+func (o Options) Check(t testing.TB) {
 	t.Helper()
 	if recorder.Hosted() {
 		return
 	}
-	c, err := begin(t)
+	c, err := begin(t, o)
 	if err != nil {
 		t.Fatal("syncscope:", err)
 	}
@@ -41,8 +53,8 @@ func Check(t testing.TB) {
 		switch {
 		case err != nil:
 			t.Error("syncscope:", err)
-		case policy.Fails(r):
-			t.Error("\n" + text(r))
+		case c.rules.Fails(r):
+			t.Error("\n" + text(r, o.FailOn...))
 		case len(r.Findings) > 0 || len(r.Notices) > 0:
 			t.Log("\n" + text(r))
 		}
@@ -55,11 +67,15 @@ func Check(t testing.TB) {
 //
 // It also finds bugs whose two sides are in different tests. What Check has
 // reported is not reported again.
-func Main(m *testing.M) {
+func Main(m *testing.M) { Options{}.Main(m) }
+
+// Main is the function [Main], with these options.
+func (o Options) Main(m *testing.M) {
+	mainOptions = o
 	if recorder.Hosted() {
 		os.Exit(m.Run())
 	}
-	c, err := begin(nil)
+	c, err := begin(nil, o)
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "syncscope:", err)
 		os.Exit(2)
@@ -71,27 +87,27 @@ func Main(m *testing.M) {
 		os.Exit(2)
 	}
 	if len(r.Findings) > 0 || len(r.Notices) > 0 {
-		fmt.Print("\n" + text(r))
+		fmt.Print("\n" + text(r, o.FailOn...))
 	}
-	if policy.Fails(r) && status == 0 {
+	if c.rules.Fails(r) && status == 0 {
 		fmt.Println("FAIL")
 		status = 1
 	}
 	os.Exit(status)
 }
 
-var policy report.Policy
-
 const blindSpots = "synchtest sees only the types of package synch: no channel, go statement or lock of package sync, " +
 	"and no order that they impose; syncscope test sees those too, and confirms predictions"
 
-func text(r *report.Report) string {
+// text shows the findings of r, and the notes of the given kinds.
+func text(r *report.Report, notesOf ...detect.Kind) string {
 	var out strings.Builder
 	if len(r.Findings) > 0 {
 		r.Add(report.Report{Notices: []string{blindSpots}})
 	}
+	linkToTrace(r.Findings)
 	// A strings.Builder does not fail.
-	_ = r.WriteText(&out, report.Style{})
-	_ = r.WriteSummary(&out, report.Style{})
+	_ = r.WriteText(&out, report.Style{NotesOf: notesOf})
+	_ = r.WriteSummary(&out, report.Style{NotesOf: notesOf})
 	return out.String()
 }

@@ -18,6 +18,11 @@ const DefaultMaxSize = 256 << 20 << (2 * (^uint(0) >> 63))
 // MinSize is the smallest cap, and the smallest flight recording.
 const MinSize = 256 << 10
 
+var file string
+
+// File returns the path of the trace that FromEnvironment began, or "".
+func File() string { return file }
+
 // FromEnvironment starts recording if SYNCSCOPE_OUT is set. program is the
 // process's first argument, and mkdirAll makes a folder and its parents.
 func FromEnvironment(program string, mkdirAll func(string) error) error {
@@ -40,10 +45,12 @@ func FromEnvironment(program string, mkdirAll func(string) error) error {
 		return err
 	}
 	path := dir + "/" + baseName(program) + "-" + itoa(syscall.Getpid())
-	m, err := mapping.Create(path+wire.Ext, size)
+	name := path + wire.Ext
+	m, err := mapping.Create(name, size)
 	// A process that replaces itself keeps its number, and numbers are reused.
 	for n := 2; err != nil && n < 100 && isExist(err); n++ {
-		m, err = mapping.Create(path+"-"+itoa(n)+wire.Ext, size)
+		name = path + "-" + itoa(n) + wire.Ext
+		m, err = mapping.Create(name, size)
 	}
 	if err != nil {
 		return errors.New(path + wire.Ext + ": " + err.Error())
@@ -52,6 +59,7 @@ func FromEnvironment(program string, mkdirAll func(string) error) error {
 	if !recorder.Active() {
 		return errors.New(path + wire.Ext + ": cannot be written")
 	}
+	file = name
 	return nil
 }
 

@@ -190,6 +190,30 @@ func TestBackOffWithTryLock(*testing.T) {
 	a.TryLock()
 }
 
+func TestLockAfterBackingOff(*testing.T) {
+	var a, b deadlock.Mutex
+	aside(func() { nest(&a, &b) })
+	b.Lock()
+	a.TryLock()
+	a.Unlock()
+	b.Unlock()
+	a.Lock()
+	b.Lock()
+}
+
+func TestFirstOrderByTryLock(*testing.T) {
+	var a deadlock.RWMutex
+	var b deadlock.Mutex
+	aside(func() {
+		a.TryLock()
+		b.TryLock()
+		b.Unlock()
+		a.Unlock()
+	})
+	b.Lock()
+	a.RLock()
+}
+
 func TestOnlyReaders(*testing.T) {
 	var a, b deadlock.RWMutex
 	read := func(first, second *deadlock.RWMutex) {
