@@ -17,10 +17,14 @@ type calibration struct {
 	startNanos int64
 	startWall  int64
 	tickNanos  float64
+	virtual    bool // stamps follow the controlled scheduler's clock, a tick to a nanosecond
 }
 
 //go:norace
 func now() uint64 {
+	if clock.virtual {
+		return uint64(max(nanotime()-clock.startNanos, 0))
+	}
 	return uint64(max(int64(counter()-clock.base), 0)) << (clock.up & 63) >> (clock.down & 63)
 }
 
@@ -29,6 +33,10 @@ func now() uint64 {
 //go:norace
 func (c *calibration) start(wall int64) {
 	if c.tickNanos != 0 {
+		return
+	}
+	if controlled() {
+		*c = calibration{virtual: true, nextCheck: ^uint64(0), startNanos: nanotime(), startWall: wall, tickNanos: 1}
 		return
 	}
 	const window = 50_000 // ns

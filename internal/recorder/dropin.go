@@ -37,6 +37,9 @@ func relax() {}
 func occupy(uintptr) {}
 
 //go:norace
+func controlled() bool { return false }
+
+//go:norace
 func steer(byte) {}
 
 //go:norace

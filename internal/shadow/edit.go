@@ -44,6 +44,20 @@ type patch struct {
 	edits   []edit
 }
 
+// allPatches returns one patch for each file.
+func allPatches() []patch {
+	var all []patch
+	for _, p := range slices.Concat(recordingPatches, schedulingPatches) {
+		i := slices.IndexFunc(all, func(other patch) bool { return other.file == p.file })
+		if i < 0 {
+			all = append(all, p)
+			continue
+		}
+		all[i].imports, all[i].edits = slices.Concat(all[i].imports, p.imports), slices.Concat(all[i].edits, p.edits)
+	}
+	return all
+}
+
 type splice struct {
 	from, to int
 	code     string

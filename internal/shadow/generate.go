@@ -21,7 +21,7 @@ const stdPrefix = "internal/syncscope/"
 // their paths under src.
 func generate(goroot string) (map[string][]byte, error) {
 	files := map[string][]byte{}
-	for _, p := range patches {
+	for _, p := range allPatches() {
 		src, err := os.ReadFile(filepath.Join(goroot, "src", filepath.FromSlash(p.file)))
 		if err == nil {
 			files[p.file], err = p.apply(src)
@@ -39,7 +39,7 @@ func generate(goroot string) (map[string][]byte, error) {
 		files[destination(name)] = bytes.ReplaceAll(src, []byte(`"`+wire.Module+"internal/"), []byte(`"`+stdPrefix))
 		return err
 	})
-	files["runtime/syncscope_codes.go"] = runtimeConstants(goroot, files[stdPrefix+"wire/codes.go"], files[stdPrefix+"wire/wire.go"])
+	files["runtime/syncscope_codes.go"] = runtimeConstants(goroot, files[stdPrefix+"wire/codes.go"], files[stdPrefix+"wire/wire.go"], files[stdPrefix+"wire/env.go"])
 	return files, err
 }
 

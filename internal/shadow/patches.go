@@ -2,12 +2,13 @@ package shadow
 
 // The functions that this code calls are in internal/recorder/_hosted.
 
-var patches = []patch{
+// recordingPatches make the standard library report to the recorder.
+var recordingPatches = []patch{
 	{file: "runtime/runtime2.go", edits: []edit{{in: "g", where: last, code: "syncscope SyncscopeG"}}},
 	{file: "runtime/chan.go", edits: chanEdits},
 	{file: "runtime/select.go", edits: selectEdits},
 	{file: "runtime/proc.go", edits: []edit{
-		{in: "newproc", where: first, code: "fn = syncscopeGo(fn)"},
+		{in: "newproc", where: first, code: "syncscopeGo()"},
 		{in: "newproc1", where: before, anchor: "releasem(mp)", code: "syncscopeBorn(newg, callergp)"},
 		{in: "execute", where: before, anchor: "gogo(&gp.sched)", code: "syncscopeRun(gp)"},
 		{in: "gdestroy", where: first, code: "syncscopeEnd(gp)"},

@@ -31,7 +31,7 @@ func read(t *testing.T, path ...string) []byte {
 // smallGOROOT has only the files that are patched, so that mirroring it is quick.
 func smallGOROOT(t *testing.T) Toolchain {
 	small, whole := Toolchain{GOROOT: t.TempDir(), GOVERSION: "go1.26.0"}, toolchain(t)
-	for _, p := range append([]patch{{file: "fmt/print.go"}}, patches...) {
+	for _, p := range append([]patch{{file: "fmt/print.go"}}, allPatches()...) {
 		path := filepath.Join(small.GOROOT, "src", p.file)
 		if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
 			t.Fatal(err)
@@ -62,7 +62,7 @@ func TestPrepareAtOnce(t *testing.T) {
 	if entries, _ := os.ReadDir(os.Getenv(EnvCache)); len(entries) != 1 {
 		t.Errorf("the cache holds %v", entries)
 	}
-	for _, p := range patches {
+	for _, p := range allPatches() {
 		original, patched := read(t, small.GOROOT, "src", p.file), read(t, roots[0].Dir, "src", p.file)
 		if bytes.Contains(original, []byte("yncscope")) || bytes.Equal(original, patched) {
 			t.Errorf("%s: the wrong file was changed", p.file)

@@ -13,19 +13,22 @@ const (
 
 // Offsets in the file's header. Numbers are little-endian.
 const (
-	HeadVersion  = 8  // uint32
-	HeadStreams  = 12 // uint32: event streams begun
-	HeadStart    = 16 // int64: wall clock at stamp 0, in Unix nanoseconds
-	HeadTick     = 24 // float64: nanoseconds in one tick of a stamp
-	HeadUsed     = 32 // uint64: bytes that hold chunks; a shorter file was cut
-	HeadFrom     = 40 // uint64: events before this stamp are incomplete
-	HeadUntil    = 48 // uint64: if not 0, events from this stamp on are incomplete
-	HeadStopped  = 56 // byte: why recording stopped early, a Stopped constant
-	HeadAsleep   = 57 // byte: 1 if the runtime found every goroutine asleep
-	HeadCommand  = 58 // byte: 1 when the watcher asks a hung process to finish
-	HeadExited   = 59 // byte: 1 once HeadExitCode is set
-	HeadCensuses = 60 // uint32: censuses completed
-	HeadExitCode = 64 // int32: the status that the program chose
+	HeadVersion  = 8   // uint32
+	HeadStreams  = 12  // uint32: event streams begun
+	HeadStart    = 16  // int64: wall clock at stamp 0, in Unix nanoseconds
+	HeadTick     = 24  // float64: nanoseconds in one tick of a stamp
+	HeadUsed     = 32  // uint64: bytes that hold chunks; a shorter file was cut
+	HeadFrom     = 40  // uint64: events before this stamp are incomplete
+	HeadUntil    = 48  // uint64: if not 0, events from this stamp on are incomplete
+	HeadStopped  = 56  // byte: why recording stopped early, a Stopped constant
+	HeadAsleep   = 57  // byte: 1 if the runtime found every goroutine asleep
+	HeadCommand  = 58  // byte: 1 when the watcher asks a hung process to finish
+	HeadExited   = 59  // byte: 1 once HeadExitCode is set
+	HeadCensuses = 60  // uint32: censuses completed
+	HeadExitCode = 64  // int32: the status that the program chose
+	HeadRun      = 96  // byte: Run bits, under the controlled scheduler
+	HeadOutside  = 97  // byte: why that run took real time, an Outside constant
+	HeadDigest   = 100 // uint32: a hash of its steps
 	HeadSize     = 128
 )
 
@@ -34,6 +37,30 @@ const (
 	StoppedAtLimit = 1 + iota
 	StoppedByDisk
 	StoppedOutOfIDs
+)
+
+// What happened in a run under the controlled scheduler.
+const (
+	RunStalled = 1 << iota // time passed although a goroutine could have run
+	RunHung                // it was ended, since it would have lasted to its time-out
+)
+
+// Why a run under the controlled scheduler left virtual time.
+const (
+	OutsideAsked = 1 + iota
+	OutsideProcess
+	OutsideNetwork
+	OutsideThread
+	OutsideSyscall
+	OutsideSignal
+	OutsideSpin
+	OutsideInput
+	OutsideUnwatched
+)
+
+// GoroutineBits is how many bits of a step's name stand for its goroutine.
+const (
+	GoroutineBits = 21
 )
 
 // Offsets in a chunk's header.
@@ -77,6 +104,7 @@ const (
 	InfoMode      = "mode"
 	InfoGOROOT    = "goroot"
 	InfoBuildRoot = "buildroot" // the GOROOT that file names in symbols start with
+	InfoSchedule  = "schedule"
 	InfoNotice    = "notice"
 	InfoName      = "name:" // prefix
 

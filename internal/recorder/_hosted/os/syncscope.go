@@ -12,6 +12,15 @@ import (
 // This runs before the initialization of every package that can reach the
 // operating system.
 func init() {
+	if file, _ := syscall.Getenv(wire.EnvSteer); file != "" {
+		steering, err := ReadFile(file)
+		if err != nil {
+			println("syncscope: no schedule:", err.Error())
+			syscall.Exit(2)
+		}
+		_ = syscall.Unsetenv(wire.EnvSteer)
+		recorder.Steer(string(steering))
+	}
 	program := ""
 	if len(Args) > 0 {
 		program = Args[0]
@@ -24,15 +33,10 @@ func init() {
 	}
 	recorder.Mute()
 	watch, _ := syscall.Getenv(wire.EnvWatch)
-	var steering []byte
 	if watch == wire.WatchTop {
-		if file, _ := syscall.Getenv(wire.EnvSteer); file != "" {
-			steering, _ = ReadFile(file)
-		}
 		_ = syscall.Setenv(wire.EnvWatch, wire.WatchChild)
 		_ = syscall.Setenv(wire.EnvOut, Getenv(wire.EnvOut)+"/"+wire.ChildFolder)
-		_ = syscall.Unsetenv(wire.EnvSteer)
 	}
 	recorder.Unmute()
-	recorder.Watched(watch, string(steering), mapping.Silence)
+	recorder.Watched(watch, mapping.Silence)
 }

@@ -20,7 +20,7 @@ func init() {
 	h := &runtime.SyncscopeHooks
 	h.Emit, h.Identify, h.Header = emitForRuntime, identifyForRuntime, header
 	h.Stack, h.StackAt, h.StackOf = Stack, stackAt, stackOf
-	h.Point, h.Prefer, h.Delay = point, preferredCase, delayed
+	h.Point, h.Decide, h.Switched, h.Resumed = point, decide, switchedAt, resumed
 	h.On = &on
 	bridge = unsafe.Pointer(&offered)
 }
@@ -35,11 +35,18 @@ func host() *hostFuncs { return nil }
 
 //go:norace
 func hostInfo() []string {
-	return []string{
+	info := []string{
 		wire.InfoMode, wire.ModeInstrumented, wire.InfoGo, runtime.Version(),
 		wire.InfoGOROOT, runtime.SyncscopeRealRoot, wire.InfoBuildRoot, buildRoot(),
 	}
+	if controlled() {
+		info = append(info, wire.InfoSchedule, steering.Name)
+	}
+	return info
 }
+
+//go:norace
+func controlled() bool { return runtime.SyncscopeControlled() }
 
 // allocate stays off the heap. The only pointers stored in its memory are to
 // mapped memory, which the collector does not manage either.
@@ -175,9 +182,14 @@ func Begin(addr unsafe.Pointer, kind uint8, op byte) Call {
 	if runtime.SyncscopeHooks.Steering {
 		point(op)
 		countLocks(self, op)
+		triesLocks = triesLocks || op == wire.OpTryFail
 	}
 	return Call{g, identify(runtime.SyncscopeSlot(uintptr(addr)), uintptr(addr), kind), Stack()}
 }
+
+// triesLocks says that the program has called TryLock, the only way to tell whether
+// another goroutine has yet unlocked. From then on, a step comes before each unlock too.
+var triesLocks bool
 
 // BeginRelease is Begin for an unlock, which has no stack unless it is a probe's.
 //
@@ -189,6 +201,9 @@ func BeginRelease(addr unsafe.Pointer, kind uint8) Call {
 	}
 	call := Call{g, identify(runtime.SyncscopeSlot(uintptr(addr)), uintptr(addr), kind), 0}
 	if runtime.SyncscopeHooks.Steering {
+		if triesLocks {
+			point(wire.OpRelease)
+		}
 		if countLocks(self, wire.OpRelease); self.Probed {
 			call.stack = Stack()
 		}
@@ -216,15 +231,17 @@ func Test(op byte, name string, flags uint32) {
 		self.Tests--
 	}
 	emit(op, g, 0, 0, &wire.Extra{Text: name, Flags: flags})
+	if op == wire.OpTestStart && controlled() {
+		stepIntoTest(name)
+	}
 }
 
 // Watched is called once the environment has started a recording.
 //
 //go:norace
-func Watched(watch, steering string, silence func()) {
+func Watched(watch string, silence func()) {
 	emit(wire.OpStart, goroutine(), 0, 0, &wire.Extra{Flags: wire.FlagMain})
 	runtime.SyncscopeHooks.Silence = silence
-	loadRules(steering)
 	runtime.SyncscopeWatch(watch == wire.WatchTop, watch == wire.WatchChild)
 }
 

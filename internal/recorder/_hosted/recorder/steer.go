@@ -6,43 +6,64 @@ import (
 	"github.com/syncscope/syncscope/internal/wire"
 )
 
-// Steering holds goroutines back before operations, and picks among the ready
-// cases of a select. Go allows both, so whatever they provoke could happen
-// without them. Every hold has a deadline.
+// Steering decides what the controlled scheduler does at each step. A switch comes
+// from a list that names its step, from the seed, or from a rule that names a place
+// in the source. Each is recorded as the first sort, so any run can be made again
+// from its list alone. Go allows every such order, so whatever one provokes could
+// happen without syncscope.
+//
+// One goroutine runs at a time, so nothing here needs a lock.
 
-// A rule is a wire.Rule and how far it has been used. The lock guards it.
+// A rule is a wire.Rule and how far it has been used.
 type rule struct {
 	wire.Rule
-	arrivals, held int64
-	reachedAt      int64 // when Until was last reached, and by whom
-	reachedBy      uint64
+	arrivals int64
 }
 
 // A match says that a stack is at the points of a rule.
 type match struct {
-	rule      int32 // from 1
+	rule      int16 // from 1
 	at, until bool
 }
 
 var steering struct {
-	rules []rule
-	// byStack maps a stack to the start of a list in matched, which ends at a 0.
-	byStack   table
-	matched   []match
-	meetings  int     // times that every rule of a Together plan held someone
-	deadlines []int64 // of the holds in progress; 0 is a free place
+	wire.Steering
+	rules  []rule
+	listed table // from a step's name to its place in Switches, from 1
+	// byStack maps a stack to the start of a list in matched, which ends at rule 0.
+	byStack table
+	matched []match
+	// passes counts how often package testing has begun its list of tests.
+	passes uint64
 }
 
+// Two empty lists of matches. Package testing takes more locks under -v than
+// without, so its own operations are no steps.
+const (
+	noMatch = 1 + iota
+	inTesting
+)
+
+// Steer reads the steering of a controlled run, before its recording starts.
+//
 //go:norace
-func loadRules(text string) {
-	for _, r := range wire.ParseRules(text) {
-		steering.rules = append(steering.rules, rule{Rule: r})
+func Steer(text string) {
+	s := &steering
+	s.Steering = wire.ParseSteering(text)
+	for _, r := range s.Rules {
+		s.rules = append(s.rules, rule{Rule: r})
 	}
-	if len(steering.rules) > 0 {
-		steering.deadlines = allocate[int64](256)
-		steering.matched = allocate[match](1 << 20)[:noMatch+1]
-		runtime.SyncscopeHooks.Steering = true
+	for i := range s.Switches {
+		s.listed.put(s.Switches[i].At, uint32(i+1))
 	}
+	s.matched = allocate[match](1 << 20)[:inTesting+1]
+	runtime.SyncscopeConfigure(runtime.SyncscopeConfig{
+		Seed: s.Seed, Epoch: s.Epoch, CPUs: int32(s.CPUs), Horizon: s.Horizon, Patience: s.Patience, Testing: s.Testing,
+	})
+	if s.RealTime {
+		runtime.SyncscopeOutside(wire.OutsideAsked)
+	}
+	runtime.SyncscopeHooks.Steering = true
 }
 
 //go:norace
@@ -61,104 +82,153 @@ func countLocks(self *runtime.SyncscopeG, op byte) {
 	}
 }
 
-// point is reached just before an operation.
+// onlyLooks has the operations that a probed goroutine may do.
+const onlyLooks = 1<<wire.OpAcquire | 1<<wire.OpRelease | 1<<wire.OpTryFail | 1<<wire.OpPass | 1<<wire.OpWait | 1<<wire.OpWake
+
+// point is reached just before an operation, and just after an unlock.
 //
 //go:norace
 func point(op byte) {
 	g, self := runtime.SyncscopeSelf()
-	if self.Probed {
-		if op != wire.OpAcquire && op != wire.OpTryFail && op != wire.OpPass && op != wire.OpWait && op != wire.OpWake {
-			emit(wire.OpSteer, g, 0, Stack(), nil)
-			runtime.SyncscopeStop()
+	if self.Probed && uint32(onlyLooks)>>op&1 == 0 {
+		emit(wire.OpSteer, g, 0, Stack(), nil)
+		runtime.SyncscopeStop()
+	}
+	if self.Probed || !runtime.SyncscopeControlled() {
+		return
+	}
+	stack := Stack()
+	list := matches(stack)
+	if list == inTesting {
+		if op == wire.OpGo {
+			runtime.SyncscopeSteerChild(-1)
 		}
 		return
 	}
-	r, stack := arrive(op, false)
-	if r != nil {
-		hold(r, stack)
-	}
-	if stack != 0 {
-		pass(op, stack, g)
+	step(op, stack, list, self.Locks > 0)
+	if op == wire.OpGo {
+		runtime.SyncscopeSteerChild(arrive(wire.OpStart, list, self.Locks > 0, false))
 	}
 }
 
-// pass tells the pauses that wait for a point that goroutine g is going past it.
-//
 //go:norace
-func pass(op byte, stack uint32, g uint64) {
-	for _, m := range steering.matched[matches(stack):] {
+func step(op byte, stack, list uint32, holding bool) {
+	pausing, preferring := arrive(op, list, holding, false), int16(0)
+	if op == wire.OpRequest {
+		preferring = arrive(op, list, holding, true)
+	}
+	met := completesMeeting(pausing)
+	if met {
+		pausing = 0
+	}
+	name := runtime.SyncscopeStep(op, stack, pausing, preferring)
+	if name == 0 {
+		return
+	}
+	for i := 0; met && i < len(steering.rules); i++ {
+		if steering.rules[i].Together {
+			runtime.SyncscopeEndHolds(int16(i+1), name)
+		}
+	}
+	for _, m := range steering.matched[list:] {
 		if m.rule == 0 {
-			return
+			break
 		}
-		if r := &steering.rules[m.rule-1]; m.until && wire.SamePoint(r.Until.Op, op) {
-			r.reachedAt, r.reachedBy = nanotime(), g
+		if m.until && wire.SamePoint(steering.rules[m.rule-1].Until.Op, op) {
+			runtime.SyncscopeEndHolds(m.rule, name)
 		}
 	}
+	runtime.SyncscopePassed(name)
 }
 
-// preferredCase returns the case that the caller's select should try first, or -1.
+// completesMeeting reports whether the rules that hold goroutines together lack only this one.
 //
 //go:norace
-func preferredCase() int {
-	if r, _ := arrive(wire.OpRequest, true); r != nil {
-		return int(r.Case)
+func completesMeeting(arriving int16) bool {
+	if arriving == 0 || !steering.rules[arriving-1].Together {
+		return false
 	}
-	return -1
+	for i := range steering.rules {
+		if other := int16(i + 1); other != arriving && steering.rules[i].Together && !runtime.SyncscopeHolding(other) {
+			return false
+		}
+	}
+	return true
 }
 
-// delayed returns a function that holds a new goroutine back before it runs
-// start, or nil if no rule asks for that.
+// arrive counts an arrival at a point, and returns the rule that is to act on it, or 0.
 //
 //go:norace
-func delayed(start func()) func() {
-	r, stack := arrive(wire.OpStart, false)
-	if r == nil {
-		return nil
-	}
-	return func() {
-		hold(r, stack)
-		start()
-	}
-}
-
-// arrive counts the caller's arrival at a point, and returns the rule that is to
-// act on it, if any, and its stack if any rule names that.
-//
-//go:norace
-func arrive(op byte, choosing bool) (chosen *rule, stack uint32) {
-	if len(steering.rules) == 0 {
-		return nil, 0
-	}
-	stack = Stack()
-	list := matches(stack)
-	if list == noMatch {
-		return nil, 0
-	}
-	_, self := runtime.SyncscopeSelf()
-	lock()
+func arrive(op byte, list uint32, holding, choosing bool) (chosen int16) {
 	for _, m := range steering.matched[list:] {
 		if m.rule == 0 {
 			break
 		}
 		r := &steering.rules[m.rule-1]
-		if !m.at || !wire.SamePoint(r.At.Op, op) || r.Holding && self.Locks == 0 || choosing != (r.Action == wire.ActionPrefer) {
-			continue
-		}
-		if r.Skip > 0 {
+		applies := m.at && wire.SamePoint(r.At.Op, op) && choosing == (r.Case != 0)
+		switch {
+		case !applies || r.Holding && !holding:
+		case r.Skip > 0:
 			r.Skip--
-		} else if r.arrivals < r.Times && (chosen == nil || r.held < chosen.held) {
-			chosen = r // rules for one point share out the goroutines that reach it
+		case r.arrivals >= r.Times:
+		case chosen == 0, runtime.SyncscopeHolding(chosen) && !runtime.SyncscopeHolding(m.rule):
+			chosen = m.rule // rules for one point share out the goroutines that reach it
 		}
 	}
-	if chosen != nil {
-		chosen.arrivals++
+	if chosen != 0 {
+		steering.rules[chosen-1].arrivals++
 	}
-	unlock()
-	return chosen, stack
+	return chosen
 }
 
-// noMatch is the empty list of matches.
-const noMatch = 1
+// decide returns the switch at a step, given the rules that act there.
+//
+//go:norace
+func decide(step uint64, pausing, preferring int16) (to runtime.SyncscopeSwitch) {
+	s := &steering
+	if s.OneIn != 0 {
+		chance := runtime.SyncscopeMix(s.Seed, step)
+		if first := uint32(step) == 1; first || chance>>8%s.OneIn == 0 {
+			to.Rank = 1 + uint8(chance)%wire.LastDrawnRank
+		}
+	}
+	if i := s.listed.get(step); i != 0 {
+		listed := &s.Switches[i-1]
+		to = runtime.SyncscopeSwitch{For: listed.For, Until: listed.Until, Case: listed.Case, Rank: listed.Rank}
+	}
+	if pausing != 0 {
+		r := &s.rules[pausing-1]
+		to.Rule, to.For, to.Rank = pausing, r.For, max(to.Rank, r.Rank)
+	}
+	if preferring != 0 {
+		to.Case = s.rules[preferring-1].Case
+	}
+	return to
+}
+
+//go:norace
+func switchedAt(g uint64, stack uint32, step uint64, to runtime.SyncscopeSwitch) {
+	emit(wire.OpSteer, g, 0, stack, &wire.Extra{Ref: step, Arg: to.For, Rank: int64(to.Case)<<8 | int64(to.Rank)})
+}
+
+//go:norace
+func resumed(g uint64, stack uint32, by uint64) {
+	emit(wire.OpSteer, g, 0, stack, &wire.Extra{Flags: wire.FlagFinal, Ref: by})
+}
+
+// stepIntoTest takes the first step of a test's goroutine.
+//
+//go:norace
+func stepIntoTest(name string) {
+	runtime.SyncscopeRename(runtime.SyncscopeMix(hashString(name), steering.passes))
+	step(wire.OpTestStart, 0, noMatch, false)
+}
+
+// NextPass is called when package testing begins its list of tests, as it does
+// again for -count. Each pass draws other random numbers.
+//
+//go:norace
+func NextPass() { steering.passes++ }
 
 // matches returns the list of rules whose points are on the caller's stack.
 //
@@ -167,129 +237,78 @@ func matches(stack uint32) uint32 {
 	if list := steering.byStack.get(uint64(stack)); list != 0 {
 		return list
 	}
-	var pcs [maxDepth]uintptr
 	var buf [2 * maxDepth]uint64
-	places := buf[:0]
+	list := uint32(inTesting)
+	if places, testing := callerPlaces(buf[:0]); !testing {
+		list = listMatches(places)
+	}
+	lock()
+	steering.byStack.put(uint64(stack), list)
+	unlock()
+	return list
+}
+
+// callerPlaces fills places from the caller's innermost frame that is not
+// plumbing, unless that frame is of package testing.
+//
+//go:norace
+func callerPlaces(places []uint64) (_ []uint64, testing bool) {
+	var pcs [maxDepth]uintptr
 	for _, pc := range pcs[:callers(&pcs)] {
-		for depth := 0; len(places) < len(buf); depth++ {
+		for depth := 0; len(places) < cap(places); depth++ {
 			function, file, line, ok := runtime.SyncscopeFrame(pc, depth)
 			if !ok {
 				break
 			}
-			if len(places) > 0 || !wire.Plumbing(function, file) {
-				places = places[:len(places)+1]
-				places[len(places)-1] = wire.Place(file, line)
+			if len(places) == 0 && wire.Plumbing(function, file) {
+				continue
 			}
+			const prefix = "testing."
+			if len(places) == 0 && len(function) > len(prefix) && function[:len(prefix)] == prefix {
+				return nil, true
+			}
+			if len(steering.rules) == 0 {
+				return nil, false
+			}
+			places = places[:len(places)+1]
+			places[len(places)-1] = wire.Place(file, line)
 		}
 	}
-	lock()
+	return places, false
+}
+
+//go:norace
+func listMatches(places []uint64) uint32 {
 	list, end := len(steering.matched), len(steering.matched)
 	room := steering.matched[:cap(steering.matched)]
 	for i := range steering.rules {
-		m := match{int32(i + 1), steering.rules[i].At.Matches(places), steering.rules[i].Until.Matches(places)}
+		m := match{int16(i + 1), steering.rules[i].At.Matches(places), steering.rules[i].Until.Matches(places)}
 		if (m.at || m.until) && end+1 < len(room) {
 			room[end] = m
 			end++
 		}
 	}
 	if end == list {
-		list = noMatch
-	} else {
-		steering.matched = room[:end+1]
+		return noMatch
 	}
-	steering.byStack.put(uint64(stack), uint32(list))
-	unlock()
+	steering.matched = room[:end+1]
 	return uint32(list)
 }
 
-// A wait is one goroutine being held by a rule.
-type wait struct {
-	*rule
-	g                 uint64
-	start, deadline   int64
-	meetings          int
-	idleLooks, stills int64
-}
-
-//go:norace
-func hold(r *rule, stack uint32) {
-	g, self := runtime.SyncscopeSelf()
-	w := wait{rule: r, g: g, start: nanotime()}
-	w.deadline = w.start + r.For
-	place := w.enter()
-	if place == nil {
-		return
-	}
-	emit(wire.OpSteer, g, 0, stack, &wire.Extra{Arg: r.For, Ref: r.Number})
-	self.Steered = true
-	for !w.over() {
-		// Brief naps at first, and longer ones as the hold goes on.
-		runtime.SyncscopeNap(min(max((nanotime()-w.start)/20, 50e3), 2e6))
-	}
-	self.Steered = false
-	lock()
-	r.held--
-	*place = 0
-	unlock()
-	emit(wire.OpSteer, g, 0, stack, &wire.Extra{Flags: wire.FlagFinal, Ref: r.Number})
-}
-
-// enter returns the wait's place among the deadlines, or nil if too many
-// goroutines are held: each takes a thread.
+// Unlocked is called after an unlock, for another goroutine to come between it and
+// what the caller does next.
 //
 //go:norace
-func (w *wait) enter() (place *int64) {
-	lock()
-	for i := range steering.deadlines {
-		if steering.deadlines[i] == 0 {
-			place = &steering.deadlines[i]
-			break
-		}
+func Unlocked() {
+	if runtime.SyncscopeControlled() {
+		stepAtUnlock()
 	}
-	if place != nil {
-		*place = w.deadline
-		w.held++
-		w.meetings = steering.meetings
-		met := w.Together
-		for i := range steering.rules {
-			met = met && (steering.rules[i].held > 0 || !steering.rules[i].Together)
-		}
-		if met {
-			steering.meetings++
-		}
-	}
-	unlock()
-	return place
 }
 
 //go:norace
-func (w *wait) over() bool {
-	const (
-		afterUntil = 20e6 // ns for the other goroutine to do what it came for
-		stillLooks = 8
-	)
-	now := nanotime()
-	if w.idleLooks++; !runtime.SyncscopeIdle() {
-		w.idleLooks = 0
+//go:noinline
+func stepAtUnlock() {
+	if _, self := runtime.SyncscopeSelf(); on && self.Muted == 0 {
+		point(wire.OpRelease)
 	}
-	reached := w.reachedAt >= w.start && w.reachedBy != w.g
-	switch {
-	case now >= w.deadline, w.Together && w.meetings != steering.meetings:
-		return true
-	case w.Action == wire.ActionYield:
-		// Case is a priority: of several that yield, the lowest goes on first.
-		return w.idleLooks > 1+2*w.Case
-	case reached:
-		return w.idleLooks > 1 || now-w.reachedAt > afterUntil
-	}
-	// There is no use in waiting out a hold during which nothing can happen.
-	if w.stills++; now-w.start < 1e6 || !runtime.SyncscopeStill(w.deadline) {
-		w.stills = 0
-	}
-	for _, other := range steering.deadlines {
-		if other != 0 && other < w.deadline {
-			w.stills = 0
-		}
-	}
-	return w.stills > stillLooks
 }

@@ -20,8 +20,9 @@ var SyncscopeHooks struct {
 	StackAt  func(pc uintptr) uint32
 	StackOf  func(pcs []uintptr) uint32
 	Point    func(op byte)
-	Prefer   func() int                // the select case to try first, or -1
-	Delay    func(start func()) func() // wraps the function of a go statement, or returns nil
+	Decide   func(step uint64, pausing, preferring int16) SyncscopeSwitch
+	Switched func(goid uint64, stack uint32, step uint64, to SyncscopeSwitch)
+	Resumed  func(goid uint64, stack uint32, by uint64)
 	Header   func() []byte
 	Silence  func()
 }
@@ -44,6 +45,8 @@ type SyncscopeG struct {
 	seen    uint32  // Waits, when the watcher last looked
 	since   int64
 	nextDue int64
+
+	task syncscopeTask
 }
 
 // SyncscopeSelf returns the calling goroutine's number and state.
@@ -81,24 +84,20 @@ func syncscopeMaySteer() bool {
 	return gp == gp.m.curg && gp.m.locks == 0 && syncscopeRecords(gp)
 }
 
-// syncscopeGo is called by a go statement, and returns the function to start.
-func syncscopeGo(fn *funcval) *funcval {
-	gp := getg()
-	if SyncscopeHooks.Steering && fn != nil && syncscopeMaySteer() {
-		SyncscopeHooks.Point(syncscopeOpGo)
-		if delayed := SyncscopeHooks.Delay(*(*func())(unsafe.Pointer(&fn))); delayed != nil {
-			fn = *(**funcval)(unsafe.Pointer(&delayed))
-		}
-	}
-	if syncscopeRecords(gp) {
+// syncscopeGo is called by a go statement.
+func syncscopeGo() {
+	syncscopePoint(syncscopeOpGo)
+	if gp := getg(); syncscopeRecords(gp) {
 		gp.syncscope.stack = syncscopeStack()
 	}
-	return fn
 }
 
 // syncscopeBorn is called before a new goroutine can run.
 func syncscopeBorn(child, parent *g) {
 	child.syncscope = SyncscopeG{}
+	if syncscopeSched.on {
+		syncscopeAdopt(child, parent)
+	}
 	if parent.syncscope.Muted != 0 && !isSystemGoroutine(child, false) || isSystemGoroutine(child, true) {
 		child.syncscope.Muted, child.syncscope.hidden = 1, true
 		return

@@ -154,7 +154,7 @@ func syncscopeProbe() {
 	}
 	const patience = 500e6
 	for deadline, busy := nanotime()+patience, len(lists) > 0; busy && nanotime() < deadline; {
-		SyncscopeNap(200e3)
+		syncscopeNap()
 		busy = false
 		forEachGRace(func(gp *g) {
 			busy = busy || gp.syncscope.Probed && syncscopeState(gp, false) == syncscopeStateRunning

@@ -127,10 +127,12 @@ func syncscopeMisuse(c *hchan, rule string) {
 // syncscopeOrder moves the case that steering prefers to the front of the order
 // in which a select tries them.
 func syncscopeOrder(order []uint16) {
-	if !SyncscopeHooks.Steering || !syncscopeMaySteer() {
+	t := &getg().syncscope.task
+	if t.prefer == 0 {
 		return
 	}
-	preferred := SyncscopeHooks.Prefer()
+	preferred := int(t.prefer) - 1
+	t.prefer = 0
 	for i := range order {
 		if int(order[i]) == preferred {
 			order[0], order[i] = order[i], order[0]

@@ -98,7 +98,7 @@ func syncscopeSeemsStuck() bool {
 	now, due := nanotime(), false
 	var principals []*g
 	// When nothing at all stirs, there is no need to wait for the first second.
-	early := SyncscopeStill(now + 30e9)
+	early := syncscopeStill(now + 30e9)
 	forEachGRace(func(gp *g) {
 		s := &gp.syncscope
 		state := syncscopeState(gp, false)
@@ -263,28 +263,28 @@ func syncscopeSettle() {
 		if calm++; waited < limit {
 			calm = 0
 		}
-		SyncscopeNap(200e3)
+		syncscopeNap()
 	}
 }
 
-// SyncscopeNap sleeps by the real clock, even in a testing/synctest bubble,
-// and without a timer.
-func SyncscopeNap(ns int64) {
-	var n note
-	notetsleepg(&n, ns)
+// syncscopeNap lets others run for a moment. It takes no timer, and no notice of
+// a testing/synctest bubble.
+func syncscopeNap() {
+	const real, virtual = 200e3, 2e6
+	if !syncscopeSched.on {
+		var n note
+		notetsleepg(&n, real)
+		return
+	}
+	if gp := getg(); !syncscopeHoldBack(gp, syncscopeHold{deadline: nanotime() + virtual, why: syncscopeHeldNapping}) {
+		syncscopeClock.now += virtual
+		gp.syncscope.task.toNextRound()
+	}
+	syncscopeYield()
 }
 
-// SyncscopeIdle reports whether no other goroutine is ready to run.
-func SyncscopeIdle() bool {
-	mp := acquirem()
-	idle := sched.npidle.Load() >= gomaxprocs-1 && sched.runq.empty() && runqempty(mp.p.ptr())
-	releasem(mp)
-	return idle
-}
-
-// SyncscopeStill reports whether nothing can happen before the deadline, unless
-// steering lets a goroutine go.
-func SyncscopeStill(deadline int64) bool {
+// syncscopeStill reports whether nothing can happen before the deadline.
+func syncscopeStill(deadline int64) bool {
 	still := timeSleepUntil() > deadline && !netpollAnyWaiters()
 	forEachGRace(func(gp *g) {
 		state := syncscopeState(gp, false)

@@ -8,9 +8,11 @@ import (
 // The test that runs all others has no name, and is not recorded.
 
 func syncscopeStart(name string) {
-	if name != "" {
-		recorder.Test(wire.OpTestStart, name, 0)
+	if name == "" {
+		recorder.NextPass()
+		return
 	}
+	recorder.Test(wire.OpTestStart, name, 0)
 }
 
 func syncscopeEnd(name string, failed bool) {
