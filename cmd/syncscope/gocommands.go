@@ -34,7 +34,7 @@ Syncscope's own flags take two dashes, or one unless go or the tests have a flag
 of that name. All else goes to go test.`,
 		Example: `  syncscope test ./...
   syncscope test -race -run TestTransfer ./bank
-  syncscope test --explore 20 --report findings.html ./...`,
+  syncscope test --explore 100 --report findings.html ./...`,
 	}, true)
 }
 
@@ -63,11 +63,12 @@ func watchedCommand(cmd *cobra.Command, testing bool) *cobra.Command {
 	set.StringVar(&o.Out, "out", "", "keep every trace in `DIR`")
 	set.BoolVar(&o.Confirm, "confirm", testing, "try to make each prediction happen, in a steered re-run")
 	set.DurationVar(&o.ConfirmTime, "confirm-time", time.Minute, "time for confirming, in each package")
-	set.IntVar(&o.Explore, "explore", 0, "make up to `N` more runs, under seeded schedules")
+	set.IntVar(&o.Explore, "explore", 0, "run each test up to `N` more times, under other schedules")
 	set.DurationVar(&o.ExploreTime, "explore-time", 0, "time for exploring, in each package (default no limit)")
 	set.BoolVar(&o.ExploreAll, "explore-all", false, "go on exploring after the first error")
 	set.Uint64Var(&o.Seed, "seed", 1, "seed `S` of the explored schedules")
 	set.StringVar(&o.Replay, "replay", "", "run under the `SCHEDULE` that a finding printed")
+	number := set.Uint64("schedule", 0, "run once in virtual time, under schedule number `N`")
 	cmd.DisableFlagParsing, cmd.DisableFlagsInUseLine = true, true
 	cmd.RunE = func(cmd *cobra.Command, words []string) error {
 		parse := goargs.Run
@@ -87,8 +88,11 @@ func watchedCommand(cmd *cobra.Command, testing bool) *cobra.Command {
 		if o.Explore == 0 && o.ExploreTime > 0 {
 			o.Explore = 1 << 30
 		}
-		if o.Explore > 0 && !set.Changed("confirm") {
-			o.Confirm = true
+		if set.Changed("schedule") {
+			o.Schedule = number
+		}
+		if !set.Changed("confirm") {
+			o.Confirm = o.Explore > 0 || o.Confirm && o.Schedule == nil
 		}
 		return f.run(args, testing)
 	}

@@ -82,6 +82,10 @@ type Finding struct {
 	Trace string `json:"trace,omitempty"`
 	// Replay is a command that brings a confirmed or explored finding back.
 	Replay string `json:"replay,omitempty"`
+	// Switches are those that Replay makes: without any one, the bug did not happen.
+	Switches []Switch `json:"switches,omitempty"`
+	// ReplayCaveat says why Replay may not repeat the run. If it is empty, it does.
+	ReplayCaveat string `json:"replay_caveat,omitempty"`
 	// Aliases are the IDs that the same bug has when it is seen in another way,
 	// such as predicted and not observed. A baseline matches any of them.
 	Aliases []string `json:"aliases,omitempty"`

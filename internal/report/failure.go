@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"strings"
 
+	"github.com/syncscope/syncscope/detect"
 	"github.com/syncscope/syncscope/internal/sanitize"
 )
 
@@ -14,6 +15,12 @@ type Failure struct {
 	// Output is the end of what it printed, and Replay makes it fail again.
 	Output string `json:"output"`
 	Replay string `json:"replay"`
+	// Switches and ReplayCaveat are as in a finding.
+	Switches []detect.Switch `json:"switches,omitempty"`
+	ReplayCaveat string `json:"replay_caveat,omitempty"`
+	// Trace is the file of the failing run, and Findings are the IDs of those in it.
+	Trace string `json:"trace,omitempty"`
+	Findings []string `json:"findings,omitempty"`
 }
 
 func (f Failure) headline() string {

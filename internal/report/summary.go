@@ -19,6 +19,8 @@ type Summary struct {
 	Events     int64 `json:"events"`
 	// Schedules counts the runs after the first.
 	Schedules int `json:"schedules"`
+	// Distinct counts the explored runs that differ in the order of some operations.
+	Distinct int `json:"distinct_schedules,omitempty"`
 }
 
 // Count adds the tests, goroutines and events of one analysed trace.
@@ -32,6 +34,7 @@ func (s *Summary) add(other Summary) {
 	s.Goroutines += other.Goroutines
 	s.Events += other.Events
 	s.Schedules += other.Schedules
+	s.Distinct += other.Distinct
 }
 
 // String lists the counts that are not 0.
@@ -47,6 +50,9 @@ func (s Summary) String() string {
 	add(int64(s.Goroutines), "goroutine")
 	add(s.Events, "event")
 	add(int64(s.Schedules), "more schedule")
+	if s.Distinct > 0 && s.Schedules > 0 {
+		parts[len(parts)-1] += fmt.Sprintf(" (%d distinct)", s.Distinct)
+	}
 	return strings.Join(parts, ", ")
 }
 

@@ -131,23 +131,40 @@ func outermost(tests []string) []string {
 	return kept
 }
 
+// confirmRounds is how often each of a claim's plans is tried. A plan fixes a few
+// orders; after the first round, a seed shuffles the rest.
+const confirmRounds = 4
+
 // try runs the claim's first plan, and the others until the deadline. If one makes
 // it happen, it returns the claim as confirmed, and what was observed.
 func (w *watcher) try(c *claim, deadline time.Time) (confirmed, proof detect.Finding, err error) {
-	for _, plan := range c.plans {
-		a, err := w.again(withMargin(plan), c.tests)
+	began, realTime := time.Now(), false
+	for try := range confirmRounds * len(c.plans) {
+		plan := withMargin(c.plans[try%len(c.plans)])
+		if try >= len(c.plans) {
+			if time.Since(began) > extraRoundsTime {
+				break
+			}
+			plan.Seed, plan.Shuffle = uint64(try), true
+		}
+		plan.RealTime = realTime
+		a, err := w.again(plan, c.tests)
 		if err != nil {
 			return confirmed, proof, err
 		}
-		observed := w.provoked(a)
-		at := slices.IndexFunc(observed, func(f detect.Finding) bool { return f.ID == c.finding.ID })
-		if at < 0 {
-			at = slices.IndexFunc(observed, func(f detect.Finding) bool { return sharesSite(f, c.finding) })
+		if _, ok := w.proofIn(a, c.finding); ok {
+			a, err = w.minimize(a, func(b *analysis) bool {
+				_, ok := w.proofIn(b, c.finding)
+				return ok
+			})
+			if err != nil {
+				return confirmed, proof, err
+			}
+			proof, _ = w.proofIn(a, c.finding)
+			confirmed, err = w.asConfirmed(c.finding, proof, a)
+			return confirmed, proof, err
 		}
-		if at >= 0 {
-			confirmed, err = w.asConfirmed(c.finding, observed[at], a)
-			return confirmed, observed[at], err
-		}
+		realTime = realTime || a.outside != 0
 		if a.discard(); time.Now().After(deadline) {
 			break
 		}
@@ -155,13 +172,29 @@ func (w *watcher) try(c *claim, deadline time.Time) (confirmed, proof detect.Fin
 	return confirmed, proof, nil
 }
 
-// withMargin lengthens a plan's pauses for a machine that is busier than it was.
-// A pause that can achieve nothing more ends early, so this costs little.
+// extraRoundsTime is how long a claim may take before it gets no round after the first.
+const extraRoundsTime = time.Second
+
+// proofIn returns what went wrong in a re-run that bears a claim out.
+func (w *watcher) proofIn(a *analysis, claimed detect.Finding) (detect.Finding, bool) {
+	observed := w.provoked(a)
+	at := slices.IndexFunc(observed, func(f detect.Finding) bool { return finding.Same(f, claimed) })
+	if at < 0 {
+		at = slices.IndexFunc(observed, func(f detect.Finding) bool { return sharesSite(f, claimed) })
+	}
+	if at < 0 {
+		return detect.Finding{}, false
+	}
+	return observed[at], true
+}
+
+// withMargin lengthens a plan's pauses, which were measured in a run that other
+// timing had. In virtual time that costs nothing.
 func withMargin(plan schedule.Plan) schedule.Plan {
 	plan.Pauses = slices.Clone(plan.Pauses)
 	for i := range plan.Pauses {
 		p := &plan.Pauses[i]
-		p.For = min(p.For+p.For/2+150*time.Millisecond, 10*time.Second).Round(10 * time.Millisecond)
+		p.For = min(p.For+p.For/2+20*time.Millisecond, 10*time.Second).Round(10 * time.Millisecond)
 	}
 	return plan
 }
@@ -179,7 +212,7 @@ func sharesSite(a, b detect.Finding) bool {
 // lost, is looked up in that run too.
 func (w *watcher) asConfirmed(prediction, proof detect.Finding, a *analysis) (detect.Finding, error) {
 	f := prediction
-	f.Evidence, f.Severity, f.Replay = detect.Confirmed, detect.Error, w.replayCommand(a)
+	f.Evidence, f.Severity = detect.Confirmed, detect.Error
 	f.Sites, f.Edges = slices.Clone(proof.Sites), proof.Edges
 	missing := slices.DeleteFunc(slices.Clone(prediction.Sites), func(s detect.Site) bool {
 		return slices.ContainsFunc(proof.Sites, func(t detect.Site) bool { return sameLine(s, t) })
@@ -193,7 +226,7 @@ func (w *watcher) asConfirmed(prediction, proof detect.Finding, a *analysis) (de
 		finding.SortSites(&f)
 	}
 	finding.CopyHarms(&f, prediction)
-	kept, err := w.withTrace(a, []detect.Finding{f}, true)
+	kept, err := w.withSchedule(a, f)
 	return kept[0], err
 }
 

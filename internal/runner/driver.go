@@ -69,6 +69,9 @@ func (d *Driver) SetStyle(style report.Style) { d.job.Style = style }
 
 // check refuses what would otherwise fail in every watcher.
 func (o *Options) check() error {
+	if o.Replay != "" && o.Schedule != nil {
+		return errors.New("--replay and --schedule each give the schedule of the run; choose one")
+	}
 	if o.Replay != "" {
 		if _, err := schedule.Parse(o.Replay); err != nil {
 			return fmt.Errorf("--replay: %w", err)

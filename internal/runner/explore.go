@@ -2,9 +2,9 @@ package runner
 
 import (
 	"errors"
-	"regexp"
+	"runtime"
 	"slices"
-	"strings"
+	"sync"
 	"time"
 
 	"github.com/syncscope/syncscope/detect"
@@ -14,134 +14,163 @@ import (
 	"github.com/syncscope/syncscope/trace"
 )
 
-// explore runs the binary under seeded schedules, and adds what they provoke.
+// An exploration runs one binary's tests under many schedules, on all processors.
+// It takes the results in the order in which it asked for them, so that the
+// schedules follow from the seed however long each run takes. harvest.go says what
+// it makes of each.
+type exploration struct {
+	*watcher
+	explorer *explore.Explorer
+	findings []detect.Finding
+
+	queue    []*trial // under way, oldest first
+	slots    chan struct{}
+	machine  sync.RWMutex // held for writing by a run that must be the only one
+	stopping chan struct{}
+	analyzed sync.Map // of the subject and order of each run that has been
+
+	runs, distinct int
+	remarks        remarks
+}
+
+// A trial is one explored run. The fields after done are set when that closes.
+type trial struct {
+	subject *explore.Subject
+	plan    schedule.Plan
+	done    chan struct{}
+
+	*analysis // with no Result, if an earlier run took the same order
+	seen      *explore.Observation
+	err       error
+}
+
+// explore returns the findings with those that other schedules provoke.
 func (w *watcher) explore(findings []detect.Finding) ([]detect.Finding, error) {
-	explorer := explore.New(w.job.Seed)
-	start, latest, runs := time.Now(), w.first, 0
-	for runs < w.job.Explore && (w.job.ExploreAll || !w.failing(findings)) {
-		if w.job.ExploreTime > 0 && time.Since(start) > w.job.ExploreTime {
-			w.notice("exploring stopped after %d runs, at its time budget", runs)
-			break
-		}
-		if err := learn(explorer, latest); err != nil {
-			return findings, err
-		}
-		if latest != w.first {
-			latest.discard()
-		}
-		plan := explorer.Next()
-		if len(plan.Pauses) == 0 {
-			break // a single goroutine has only one schedule
-		}
-		runs++
-		w.job.progress("%s: exploring, run %d of %d", w.pkg, runs, w.job.Explore)
+	groups := [][]string{nil}
+	if w.job.Testing {
 		var err error
-		if latest, err = w.again(plan, nil); err == nil {
-			findings, err = w.harvest(latest, findings)
-		}
-		if errors.Is(err, errNoMoreRuns) {
-			w.notice("exploring stopped in run %d, at an interrupt or at the time that -timeout allows", runs)
-			break
-		}
-		if err != nil {
+		if groups, err = readTrace(w.first.trace, explore.Concurrent); err != nil {
 			return findings, err
 		}
 	}
-	return findings, nil
+	x := &exploration{
+		watcher: w, explorer: explore.New(w.job.Seed, groups, w.job.Explore), findings: findings,
+		slots: make(chan struct{}, runtime.GOMAXPROCS(0)), stopping: make(chan struct{}),
+	}
+	err := x.run()
+	close(x.stopping)
+	x.quiesce()
+	if errors.Is(err, errNoMoreRuns) {
+		w.notice("exploring stopped after %d runs, at an interrupt or at the time that -timeout allows", x.runs)
+	}
+	x.remarks.tell(w)
+	w.outcome.Report.Summary.Distinct += x.distinct
+	return x.findings, unlessNoMoreRuns(err)
+}
+
+func (x *exploration) run() error {
+	start, shown := time.Now(), time.Time{}
+	for checked := -1; ; {
+		// The policy reads comments in the source, so it is asked only after a change.
+		if changes := x.remarks.changes; changes != checked {
+			if checked = changes; !x.job.ExploreAll && x.failing(x.findings) {
+				return nil
+			}
+		}
+		if x.job.ExploreTime > 0 && time.Since(start) > x.job.ExploreTime {
+			x.notice("exploring stopped after %d runs, at its time budget", x.runs)
+			return nil
+		}
+		if x.fill(); len(x.queue) == 0 {
+			return nil
+		}
+		if time.Since(shown) > 100*time.Millisecond {
+			shown = time.Now()
+			x.showProgress()
+		}
+		t := x.queue[0]
+		<-t.done
+		if x.queue = x.queue[1:]; t.err != nil {
+			return t.err
+		}
+		x.runs++
+		err := x.harvest(t)
+		if t.discard(); err != nil {
+			return err
+		}
+	}
+}
+
+func (x *exploration) showProgress() {
+	if x.job.ExploreTime > 0 {
+		x.job.progress("%s: exploring, %d schedules, %d distinct", x.pkg, x.runs, x.distinct)
+	} else {
+		x.job.progress("%s: exploring, %d of %d schedules, %d distinct", x.pkg, x.runs, x.runs+x.explorer.Left(), x.distinct)
+	}
+}
+
+// fill asks for enough runs to keep the processors busy while the oldest is awaited.
+func (x *exploration) fill() {
+	for len(x.queue) < 3*cap(x.slots) {
+		subject, plan := x.explorer.Next()
+		if subject == nil {
+			return
+		}
+		t := &trial{subject: subject, plan: plan, done: make(chan struct{})}
+		x.queue = append(x.queue, t)
+		go x.carryOut(t, subject.Alone)
+	}
+}
+
+func (x *exploration) carryOut(t *trial, alone bool) {
+	defer close(t.done)
+	x.slots <- struct{}{}
+	defer func() { <-x.slots }()
+	lock := x.machine.RLocker()
+	if alone {
+		lock = &x.machine
+	}
+	lock.Lock()
+	select {
+	case <-x.stopping:
+		t.err = errNoMoreRuns
+	default:
+		t.analysis, t.err = x.runAgain(&t.plan, t.subject.Tests)
+	}
+	if lock.Unlock(); t.err != nil {
+		return
+	}
+	if t.seen, t.err = readTrace(t.trace, explore.Observe); t.err != nil {
+		return
+	}
+	type key struct {
+		subject *explore.Subject
+		order   uint64
+	}
+	if _, repeat := x.analyzed.LoadOrStore(key{t.subject, t.seen.Order}, nil); !repeat || t.status != 0 {
+		t.err = x.analyzeAgain(t.analysis)
+	}
+}
+
+// quiesce waits for the runs under way, so that the next one has the machine to itself.
+func (x *exploration) quiesce() {
+	for _, t := range x.queue {
+		<-t.done
+	}
 }
 
 func (w *watcher) failing(findings []detect.Finding) bool {
 	r := report.Report{Findings: slices.Clone(findings)}
 	w.job.Policy.Apply(&r)
-	return w.outcome.Failed || slices.ContainsFunc(r.Findings, func(f detect.Finding) bool { return f.Severity == detect.Error })
+	return w.outcome.Failed || w.job.Policy.Fails(&r)
 }
 
-func learn(explorer *explore.Explorer, a *analysis) error {
-	t, err := trace.Open(a.trace)
+func readTrace[T any](path string, read func(*trace.Trace) (T, error)) (T, error) {
+	t, err := trace.Open(path)
 	if err != nil {
-		return err
+		var none T
+		return none, err
 	}
 	defer t.Close()
-	return explorer.Learn(t)
-}
-
-// harvest adds what an explored run has newly shown.
-func (w *watcher) harvest(a *analysis, findings []detect.Finding) ([]detect.Finding, error) {
-	failed := a.status != 0 && a.hang == nil && !a.cut && w.first.status == 0
-	news := slices.DeleteFunc(w.provoked(a), func(f detect.Finding) bool {
-		// A test that gives up leaves goroutines behind, which are not the news.
-		return failed && f.Kind == detect.Leak || slices.ContainsFunc(findings, func(known detect.Finding) bool {
-			return known.Severity == detect.Error && (known.ID == f.ID || known.Evidence == detect.Confirmed && sharesSite(known, f))
-		})
-	})
-	for _, f := range news {
-		same := func(g detect.Finding) bool { return g.ID == f.ID }
-		best, err := w.minimize(a, outermost([]string{f.Test}), func(b *analysis) bool { return slices.ContainsFunc(w.provoked(b), same) })
-		if err != nil {
-			return findings, err
-		}
-		f = best.Findings[slices.IndexFunc(best.Findings, same)]
-		f.Replay = w.replayCommand(best)
-		kept, err := w.withTrace(best, []detect.Finding{f}, true)
-		// It settles the warnings that it bears out.
-		findings = append(slices.DeleteFunc(findings, func(known detect.Finding) bool {
-			return same(known) || known.Evidence == detect.Unconfirmed && sharesSite(known, f)
-		}), kept...)
-		if err != nil {
-			return findings, err
-		}
-	}
-	switch {
-	case len(news) > 0:
-		return findings, nil
-	case failed:
-		return findings, w.blameSchedule(a)
-	case !w.job.Confirm:
-		return findings, nil
-	}
-	// Another schedule may take another path, with predictions of its own.
-	more, err := w.confirm(a, slices.Clone(a.Findings))
-	for _, f := range more {
-		if f.Evidence == detect.Confirmed {
-			findings = append(slices.DeleteFunc(findings, func(known detect.Finding) bool { return known.ID == f.ID }), f)
-		}
-	}
-	return findings, err
-}
-
-var failedTest = regexp.MustCompile(`(?m)^--- FAIL: (\S+)`)
-
-// blameSchedule reports a test that failed, or a program that crashed, only when steered.
-func (w *watcher) blameSchedule(a *analysis) error {
-	var tests []string
-	if match := failedTest.FindStringSubmatch(a.output); match != nil && w.job.Testing {
-		tests = match[1:]
-	}
-	if slices.ContainsFunc(w.outcome.Report.Failures, func(f report.Failure) bool { return f.Test == strings.Join(tests, "") }) {
-		return nil
-	}
-	if len(tests) > 0 {
-		// One that fails whenever it runs alone depends on other tests, not on a schedule.
-		alone, err := w.again(schedule.Plan{}, tests)
-		if err != nil {
-			return err
-		}
-		if alone.discard(); alone.status != 0 {
-			tests = nil
-		}
-	}
-	best, err := w.minimize(a, tests, func(b *analysis) bool { return b.status != 0 && !b.cut })
-	if err == nil {
-		w.failedUnder(best)
-	}
-	return err
-}
-
-func (w *watcher) failedUnder(a *analysis) {
-	f := report.Failure{Package: w.pkg, Output: a.output, Replay: w.replayCommand(a)}
-	if match := failedTest.FindStringSubmatch(a.output); match != nil && w.job.Testing {
-		f.Test = match[1]
-	}
-	w.outcome.Failed = true
-	w.outcome.Report.Add(report.Report{Failures: []report.Failure{f}})
+	return read(t)
 }

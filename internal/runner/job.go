@@ -46,7 +46,7 @@ type Options struct {
 	// each package.
 	Confirm     bool
 	ConfirmTime time.Duration
-	// Explore makes so many more runs of each package under seeded schedules,
+	// Explore makes so many more runs of each test under seeded schedules,
 	// for ExploreTime at most if that is not 0.
 	Explore     int
 	ExploreTime time.Duration
@@ -54,6 +54,8 @@ type Options struct {
 	Seed        uint64
 	// Replay is the text of a schedule for the run itself.
 	Replay string
+	// Schedule, if not nil, is the number of a schedule for the run itself.
+	Schedule *uint64
 }
 
 // A job is what the first process tells the watchers.

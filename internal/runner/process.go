@@ -20,7 +20,8 @@ import (
 type launch struct {
 	args []string
 	env  []string
-	plan schedule.Plan
+	// plan, if not nil, puts the run under the controlled scheduler.
+	plan *schedule.Plan
 	// output, if not nil, takes all that the process prints, and it gets no input.
 	output io.Writer
 	// limit, if not 0, is when the process is ended, hung or not.
@@ -37,6 +38,7 @@ type run struct {
 	hang *detect.Hang
 	// cut says that it was ended by the limit or by an interrupt.
 	cut bool
+	course
 }
 
 // execute runs the binary and watches its trace until it ends.
@@ -50,12 +52,12 @@ func (w *watcher) execute(l launch) (*run, error) {
 	cmd.Env = slices.Concat(os.Environ(), l.env, []string{
 		wire.EnvOut + "=" + dir, wire.EnvWatch + "=" + wire.WatchTop, wire.EnvPackage + "=" + w.pkg,
 	})
-	if len(l.plan.Pauses) > 0 {
-		rules := filepath.Join(dir, "rules")
-		if err := os.WriteFile(rules, []byte(l.plan.Rules()), 0o666); err != nil {
+	if l.plan != nil {
+		steering, err := w.steer(*l.plan, dir)
+		if err != nil {
 			return nil, err
 		}
-		cmd.Env = append(cmd.Env, wire.EnvSteer+"="+rules)
+		cmd.Env = append(cmd.Env, steering)
 	}
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = os.Stdin, w.stdout, w.stderr
 	if l.output != nil {
@@ -73,11 +75,12 @@ func (w *watcher) execute(l launch) (*run, error) {
 	if r.status < 0 && l.output == nil && !r.cut {
 		w.lastWords = cmd.ProcessState.String()
 	}
-	switch head := readHead(r.trace); {
+	head := readHead(r.trace)
+	switch r.course = courseOf(&head); {
 	case head[wire.HeadExited] != 0:
 		// What the settling and the probe did afterwards is not the program's doing.
 		r.status, r.hang = int(int32(binary.LittleEndian.Uint32(head[wire.HeadExitCode:]))), nil
-	case head[wire.HeadAsleep] != 0 && r.hang == nil:
+	case (head[wire.HeadAsleep] != 0 || r.timedOut) && r.hang == nil:
 		r.hang = new(detect.Hang)
 	}
 	return r, nil

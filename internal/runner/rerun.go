@@ -9,8 +9,7 @@ import (
 	"time"
 
 	"github.com/syncscope/syncscope/detect"
-	"github.com/syncscope/syncscope/internal/goargs"
-	"github.com/syncscope/syncscope/internal/sanitize"
+	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/internal/schedule"
 )
 
@@ -20,14 +19,29 @@ var errNoMoreRuns = errors.New("no more runs")
 // firstRunOnly lists the test flags whose output a re-run would spoil, or that
 // would make it do more than run tests once.
 var firstRunOnly = strings.Fields(`v count bench fuzz list coverprofile gocoverdir cpuprofile memprofile blockprofile
-	mutexprofile trace testlogfile outputdir artifacts timeout failfast`)
+	mutexprofile trace testlogfile outputdir artifacts failfast`)
 
-// again runs the given tests, or all, silently under a plan. The caller discards
-// the result.
+// again runs the given tests, or all, silently under a plan, and analyses the run.
+// The caller discards the result.
 func (w *watcher) again(plan schedule.Plan, tests []string) (*analysis, error) {
+	a, err := w.runAgain(&plan, tests)
+	if err != nil {
+		return nil, err
+	}
+	return a, w.analyzeAgain(a)
+}
+
+// runAgain is again without the analysis. A nil plan leaves the run to Go's own
+// scheduler. Several may be under way at once.
+func (w *watcher) runAgain(plan *schedule.Plan, tests []string) (*analysis, error) {
+	a := &analysis{tests: tests}
 	limit := 3*w.first.took + 15*time.Second
-	for _, p := range plan.Pauses {
-		limit += 4 * p.For
+	if plan != nil {
+		a.plan = *plan
+		if plan = &a.plan; plan.Patience == 0 {
+			// Far longer than the tests took, in case a stall has cost them a retry or two.
+			plan.Patience = (2*time.Minute + 10*w.first.took).Truncate(time.Minute)
+		}
 	}
 	if !w.deadline.IsZero() {
 		limit = min(limit, time.Until(w.deadline))
@@ -40,20 +54,38 @@ func (w *watcher) again(plan schedule.Plan, tests []string) (*analysis, error) {
 	if w.job.Testing {
 		l.args = w.argsFor(tests)
 	}
-	r, err := w.execute(l)
-	if err != nil {
+	var err error
+	if a.run, err = w.execute(l); err != nil {
 		return nil, err
 	}
-	w.outcome.Report.Summary.Schedules++
-	if r.trace == "" || w.job.interrupted() {
+	w.reruns.Add(1)
+	if a.trace == "" || w.job.interrupted() {
 		return nil, errNoMoreRuns
 	}
-	a, err := w.analyze(r, r.trace)
-	if err != nil {
-		return nil, err
-	}
-	a.plan, a.tests, a.output = plan, tests, string(output)
+	a.output = string(output)
 	return a, nil
+}
+
+// analyzeAgain analyses a re-run, unless that has been done.
+func (w *watcher) analyzeAgain(a *analysis) error {
+	if a.Result != nil {
+		return nil
+	}
+	analyzed, err := w.analyze(a.run, a.trace)
+	if err == nil {
+		a.Result, a.partial = analyzed.Result, analyzed.partial
+	}
+	return err
+}
+
+// failed reports whether a test or the program failed or hung, by no fault of a stall.
+// Tests count on time to pass evenly, and may say so; they may not hang if it does not.
+func (a *analysis) failed() bool {
+	return a.status != 0 && !a.cut && !a.failedByStall()
+}
+
+func (a *analysis) failedByStall() bool {
+	return a.status != 0 && !a.cut && a.stalled && (a.hang == nil || a.complained)
 }
 
 // discard frees the disk of a re-run, but for a trace that was kept.
@@ -92,91 +124,38 @@ func (t *tail) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-// provoked returns the errors that happened in a re-run and not in the first.
+// provoked returns what went wrong in a re-run and not in the first.
 func (w *watcher) provoked(a *analysis) []detect.Finding {
 	var found []detect.Finding
 	for _, f := range a.Findings {
-		// Holding goroutines back makes others wait, so it proves no starvation.
-		if happened(f) && f.Kind != detect.Starvation && !slices.ContainsFunc(w.first.Findings, func(known detect.Finding) bool {
-			return known.ID == f.ID && happened(known)
-		}) {
+		known := slices.ContainsFunc(w.first.Findings, func(first detect.Finding) bool {
+			return finding.Same(first, f) && first.Evidence == detect.Observed && finding.Compare(first.Severity, f.Severity) <= 0
+		})
+		if w.wentWrong(f) && !known && !leftByFailedTest(a, f) {
 			found = append(found, f)
 		}
 	}
 	return found
 }
 
+// wentWrong reports whether f is something that happened, and that a schedule can be blamed for.
+func (w *watcher) wentWrong(f detect.Finding) bool {
+	matters := f.Severity == detect.Error || f.Kind == detect.Leak && (f.Severity == detect.Warning || w.job.Policy.Failing(f))
+	return matters && f.Evidence == detect.Observed && !distortedBySchedule(f)
+}
+
+// distortedBySchedule reports whether f is about how long goroutines wait, which
+// under the controlled scheduler is the schedule's doing.
+func distortedBySchedule(f detect.Finding) bool { return f.Kind == detect.Starvation }
+
+// leftByFailedTest reports whether f may be only the leftovers of a test that gave
+// up because of a stall. Goroutines that wait for each other are more than that.
+func leftByFailedTest(a *analysis, f detect.Finding) bool {
+	return a.failedByStall() && (f.Kind == detect.Leak || f.Kind == detect.LostNotification)
+}
+
 func happened(f detect.Finding) bool {
 	return f.Evidence == detect.Observed && f.Severity == detect.Error
-}
-
-// notReplayed lists the flags that a replay command leaves out.
-var notReplayed = strings.Fields(`out report explore explore-time explore-all seed confirm confirm-time replay
-	baseline update-baseline color run count json bench fuzz o coverprofile cpuprofile memprofile blockprofile mutexprofile trace`)
-
-// replayWords returns the user's words that go before and after the package in
-// a replay command.
-func replayWords(args goargs.Args) (before, after []string) {
-	for _, arg := range args.Without(notReplayed...) {
-		switch {
-		case arg.Name != "":
-			before = append(before, arg.Words...)
-		case !arg.Package || strings.HasSuffix(arg.Words[0], ".go"):
-			after = append(after, arg.Words...)
-		}
-	}
-	return before, after
-}
-
-// replayCommand returns the command that makes the run of a again.
-func (w *watcher) replayCommand(a *analysis) string {
-	words := []string{"syncscope", "run", "--replay", a.plan.String()}
-	words = append(words, w.job.Before...)
-	if w.job.Testing {
-		words[1] = "test"
-		pattern := testFlag(w.args, "run")
-		if len(a.tests) > 0 {
-			pattern = runPattern(a.tests)
-		}
-		if pattern != "" {
-			words = append(words, "-run", pattern)
-		}
-	}
-	if w.pkg != "command-line-arguments" {
-		words = append(words, w.pkg)
-	}
-	words = append(words, w.job.After...)
-	for i, word := range words {
-		words[i] = sanitize.Word(word)
-	}
-	return strings.Join(words, " ")
-}
-
-// replayTries is how often --replay runs a schedule before it gives up. Steering
-// fixes the order of a few operations, and chance decides the rest.
-const replayTries = 5
-
-// replay runs the schedule again if the first run under it showed nothing.
-func (w *watcher) replay(findings []detect.Finding, plan schedule.Plan) ([]detect.Finding, error) {
-	if w.outcome.Failed || slices.ContainsFunc(findings, happened) {
-		return findings, nil
-	}
-	for try := 2; try <= replayTries; try++ {
-		a, err := w.again(plan, nil)
-		if err != nil {
-			return findings, unlessNoMoreRuns(err)
-		}
-		if len(w.provoked(a)) > 0 || a.status != 0 && !a.cut {
-			w.notice("the schedule brought the failure back at try %d", try)
-			if len(w.provoked(a)) == 0 {
-				w.failedUnder(a)
-			}
-			return w.withTrace(a, a.Findings, false)
-		}
-		a.discard()
-	}
-	w.notice("the schedule brought nothing back in %d tries; if the code has moved since, find a new one", replayTries)
-	return findings, nil
 }
 
 func unlessNoMoreRuns(err error) error {

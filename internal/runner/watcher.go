@@ -41,6 +41,7 @@ type watcher struct {
 
 	first     *analysis
 	claimed   map[string]bool // IDs of the predictions that re-runs have been given
+	reruns    atomic.Int64
 	outcome   Outcome
 	lastWords string // how the process died, if a signal killed it
 }
@@ -53,6 +54,8 @@ type analysis struct {
 	tests  []string // that were run, if not all
 	output string   // the end of it, for a re-run
 	kept   string
+	// caveat says why its plan may not bring a re-run back, if it may not.
+	caveat string
 	// partial says that the trace holds only a part of the run.
 	partial bool
 }
@@ -156,10 +159,7 @@ func (w *watcher) runFirst(l launch) (*run, error) {
 }
 
 func (w *watcher) watch() error {
-	var plan schedule.Plan
-	if w.job.Replay != "" {
-		plan, _ = schedule.Parse(w.job.Replay) // the first process has checked it
-	}
+	plan := w.job.firstPlan()
 	r, err := w.runFirst(launch{args: w.args, plan: plan})
 	if err != nil {
 		return err
@@ -170,6 +170,10 @@ func (w *watcher) watch() error {
 	}
 	if w.first, err = w.analyze(r, r.trace); err != nil {
 		return err
+	}
+	if plan != nil {
+		w.first.Findings = slices.DeleteFunc(w.first.Findings, distortedBySchedule)
+		w.noteCourse()
 	}
 	w.outcome.Report.Summary.Count(w.first.Result)
 	w.noteEnd()
@@ -183,7 +187,7 @@ func (w *watcher) watch() error {
 	if err == nil {
 		findings, err = w.rerun(findings, plan)
 	}
-	w.outcome.Report.Add(report.Report{Findings: findings, Notices: w.first.Notices})
+	w.outcome.Report.Add(report.Report{Findings: findings, Notices: w.first.Notices, Summary: report.Summary{Schedules: int(w.reruns.Load())}})
 	err = errors.Join(err, w.analyzeChildren(), w.storeFindings())
 	w.job.Policy.Apply(&w.outcome.Report)
 	return err
@@ -199,12 +203,12 @@ func (w *watcher) noTrace() error {
 }
 
 // rerun returns the findings as the re-runs that the user asked for leave them.
-func (w *watcher) rerun(findings []detect.Finding, replayed schedule.Plan) (_ []detect.Finding, err error) {
+func (w *watcher) rerun(findings []detect.Finding, replayed *schedule.Plan) (_ []detect.Finding, err error) {
 	if w.first.cut {
 		return findings, nil
 	}
 	if w.job.Replay != "" {
-		return w.replay(findings, replayed)
+		return w.replay(findings, *replayed)
 	}
 	if w.job.Confirm {
 		if findings, err = w.confirm(w.first, findings); err != nil {

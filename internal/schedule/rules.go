@@ -2,6 +2,7 @@ package schedule
 
 import (
 	"cmp"
+	"math"
 
 	"github.com/syncscope/syncscope/internal/wire"
 	"github.com/syncscope/syncscope/trace"
@@ -35,22 +36,43 @@ func (p Point) wire() wire.Point {
 	return point
 }
 
-// Rules returns the plan as the recorder reads it. The Ref of an OpSteer event
-// is its pause's place in the plan, from 1.
-func (p Plan) Rules() string {
-	rules := make([]wire.Rule, len(p.Pauses))
-	for i, pause := range p.Pauses {
-		r := wire.Rule{
-			Number: uint64(i + 1), At: pause.At.wire(), Until: pause.Until.wire(), Holding: pause.Holding,
-			Together: p.Together, Skip: int64(pause.Skip), Times: int64(cmp.Or(pause.Times, defaultTimes)), For: int64(pause.For),
-		}
-		switch {
-		case pause.Case != 0:
-			r.Action, r.Case, r.Together = wire.ActionPrefer, int64(pause.Case-1), false
-		case pause.Yield:
-			r.Action, r.Case, r.Together = wire.ActionYield, int64(pause.Rank), false
-		}
-		rules[i] = r
+// switchRates are the chances of a switch at a step, as one in so many. Frequent
+// switches find bugs in a few steps, and rare ones those that need a long head start.
+var switchRates = [...]uint64{32, 4, 1, 8, 2, 128, 16}
+
+// Steering returns the plan as the recorder reads it.
+func (p Plan) Steering() wire.Steering {
+	s := wire.Steering{
+		Seed: p.Seed, Switches: p.Switches,
+		Epoch: (p.Day + dayZero) * secondsInDay, CPUs: int64(p.CPUs), Patience: int64(p.Patience), RealTime: p.RealTime,
 	}
-	return wire.FormatRules(rules)
+	if s.Name = p.String(); len(s.Name) > wire.MaxString {
+		s.Name = "long"
+	}
+	if p.Shuffle {
+		s.OneIn = switchRates[p.Seed%uint64(len(switchRates))]
+	}
+	for _, pause := range p.Pauses {
+		s.Rules = append(s.Rules, pause.rule(p.Together))
+	}
+	return s
+}
+
+func (p Pause) rule(together bool) wire.Rule {
+	r := wire.Rule{
+		At: p.At.wire(), Until: p.Until.wire(), Holding: p.Holding,
+		Skip: int64(p.Skip), Times: int64(cmp.Or(p.Times, defaultTimes)),
+	}
+	switch {
+	case p.Case != 0:
+		r.Case = uint16(min(p.Case, math.MaxUint16))
+	case p.Yield:
+		r.Rank = uint8(wire.LastDrawnRank + 1 + min(p.Rank, wire.LastRank-wire.LastDrawnRank-1))
+	default:
+		r.For, r.Together = max(int64(p.For), 1), together
+		if len(r.Until.Places) > 0 {
+			r.Rank = wire.LastRank // the other goroutine is to do what it came for
+		}
+	}
+	return r
 }

@@ -1,6 +1,7 @@
 package schedule
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/url"
@@ -13,7 +14,8 @@ import (
 	"github.com/syncscope/syncscope/trace"
 )
 
-// The text of a plan needs no quoting in a shell. Pauses are joined by "+":
+// The text of a plan needs no quoting in a shell. It is a token, or pauses joined by
+// "+", or both with the token last:
 //
 //	together+acquire@audit.go:30/ledger.go:44,for=80ms,holding+acquire@ledger.go:57,for=80ms,holding
 
@@ -25,17 +27,17 @@ const longestHold = time.Minute
 
 // String returns the text that Parse reads.
 func (p Plan) String() string {
-	if len(p.Pauses) == 0 {
-		return Unsteered
-	}
 	var parts []string
-	if p.Together {
+	if p.Together && len(p.Pauses) > 0 {
 		parts = append(parts, "together")
 	}
 	for _, pause := range p.Pauses {
 		parts = append(parts, pause.String())
 	}
-	return strings.Join(parts, "+")
+	if p.Seed != 0 || p.Shuffle || len(p.Switches) > 0 || p.World != (World{}) {
+		parts = append(parts, p.token())
+	}
+	return cmp.Or(strings.Join(parts, "+"), Unsteered)
 }
 
 func (p Pause) String() string {
@@ -72,6 +74,12 @@ func Parse(text string) (Plan, error) {
 	}
 	text, plan.Together = strings.CutPrefix(text, "together+")
 	for part := range strings.SplitSeq(text, "+") {
+		if isToken(part) {
+			if err := plan.parseToken(part); err != nil {
+				return Plan{}, fmt.Errorf("bad schedule: %w", err)
+			}
+			continue
+		}
 		pause, err := parsePause(part)
 		if err != nil {
 			return Plan{}, fmt.Errorf("bad schedule at %q: %w", part, err)

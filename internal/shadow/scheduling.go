@@ -37,6 +37,8 @@ var schedulingPatches = []patch{
 		{in: "NumCPU", where: first, code: ifControlled("return int(syncscopeSched.CPUs)")},
 	}},
 
+	{file: "testing/testing.go", edits: []edit{{in: "common.Fail", where: first, code: "runtime.SyncscopeTestFailed()"}}},
+
 	// The collector.
 	{file: "runtime/mgc.go", edits: []edit{
 		{in: "gcTrigger.test", where: first, code: "if t.kind == gcTriggerHeap && syncscopeSmallHeap() { return false }"},

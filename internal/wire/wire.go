@@ -43,6 +43,8 @@ const (
 const (
 	RunStalled = 1 << iota // time passed although a goroutine could have run
 	RunHung                // it was ended, since it would have lasted to its time-out
+	RunAwaitedIO // time passed while a goroutine waited for I/O
+	RunFailed // a test has called Fail
 )
 
 // Why a run under the controlled scheduler left virtual time.

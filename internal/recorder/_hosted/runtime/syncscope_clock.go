@@ -190,6 +190,7 @@ func syncscopeAwaitKernel(pp *p, to int64) bool {
 	if !netpollAnyWaiters() && sched.nGsyscallNoP.Load() == 0 {
 		return false
 	}
+	syncscopeNote(syncscopeRunAwaitedIO)
 	const shortest, longest, step = 100, 50_000, 200 // µs
 	patience := min((to-c.now)/1e6, longest)         // a thousandth of the jump
 	if patience < shortest || pp.syscalltick == c.settledAt && patience < longest {

@@ -269,3 +269,10 @@ func syncscopePublish() {
 		head[syncscopeHeadDigest-syncscopeHeadRun+i] = byte(syncscopeSteps.digest >> (8 * i))
 	}
 }
+
+// SyncscopeTestFailed is called when a test fails.
+func SyncscopeTestFailed() {
+	if syncscopeSched.on && syncscopeWatch.over.Load() == 0 {
+		syncscopeNote(syncscopeRunFailed)
+	}
+}
