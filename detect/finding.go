@@ -11,6 +11,8 @@ type (
 	Frame = finding.Frame
 	// An Edge relates two sites of a finding.
 	Edge = finding.Edge
+	// A Switch is a place where the schedule of a replay departs from the plain order.
+	Switch = finding.Switch
 
 	// A Kind is a sort of bug.
 	Kind = finding.Kind

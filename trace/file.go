@@ -233,6 +233,8 @@ func (info *Info) set(key, value string) {
 		info.Mode = Mode(value)
 	case wire.InfoGOROOT:
 		info.GOROOT = value
+	case wire.InfoSchedule:
+		info.Schedule = value
 	case wire.InfoNotice:
 		info.Notices = append(info.Notices, value)
 	case wire.InfoMissingStart:
@@ -245,8 +247,12 @@ func (info *Info) set(key, value string) {
 	}
 }
 
-// setName takes an entry of the stored names, which hold the fingerprints too.
+// setName takes an entry of the stored names, which hold the fingerprints and the schedule too.
 func (info *Info) setName(key, value string) {
+	if key == wire.NameSchedule {
+		info.Schedule = value
+		return
+	}
 	entries := &info.Names
 	if file, ok := strings.CutPrefix(key, wire.NameSource); ok {
 		entries, key = &info.Sources, file

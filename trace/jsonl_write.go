@@ -25,6 +25,9 @@ func (t *Trace) WriteJSONL(w io.Writer) error {
 	for file, fingerprint := range info.Sources {
 		names[wire.NameSource+file] = fingerprint
 	}
+	if info.Schedule != "" {
+		names[wire.NameSchedule] = info.Schedule
+	}
 	head, err := json.Marshal(jsonHeader{
 		Version: wire.Version, Program: info.Program, Package: info.Package, PID: jsonInt(info.PID), GoVersion: info.GoVersion,
 		GOROOT: info.GOROOT, Mode: info.Mode, Start: info.Start.UTC(), MissingStart: info.MissingStart,

@@ -36,6 +36,9 @@ type Info struct {
 	GOROOT    string
 	Mode      Mode
 	Start     time.Time
+	// Schedule is what --replay takes to make the run again, if it was made under the
+	// controlled scheduler. Its times are then virtual.
+	Schedule string
 
 	// MissingStart says that earlier events are not in the trace, as in a flight
 	// recording: locks may be held, and goroutines blocked, from before it.

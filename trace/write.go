@@ -164,6 +164,9 @@ func (p *packer) info(info *Info) {
 	put(wire.InfoGo, info.GoVersion)
 	put(wire.InfoMode, string(info.Mode))
 	put(wire.InfoGOROOT, info.GOROOT)
+	if info.Schedule != "" {
+		put(wire.InfoSchedule, info.Schedule)
+	}
 	if info.MissingStart {
 		put(wire.InfoMissingStart, "")
 	}

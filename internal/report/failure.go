@@ -16,10 +16,10 @@ type Failure struct {
 	Output string `json:"output"`
 	Replay string `json:"replay"`
 	// Switches and ReplayCaveat are as in a finding.
-	Switches []detect.Switch `json:"switches,omitempty"`
-	ReplayCaveat string `json:"replay_caveat,omitempty"`
+	Switches     []detect.Switch `json:"switches,omitempty"`
+	ReplayCaveat string          `json:"replay_caveat,omitempty"`
 	// Trace is the file of the failing run, and Findings are the IDs of those in it.
-	Trace string `json:"trace,omitempty"`
+	Trace    string   `json:"trace,omitempty"`
 	Findings []string `json:"findings,omitempty"`
 }
 
@@ -34,6 +34,9 @@ func (p *printer) failure(f Failure) {
 		p.line(4, "| "+line)
 	}
 	p.line(0, "")
-	p.line(2, p.paint(bold, "replay:")+" "+sanitize.Line(f.Replay))
+	if f.Trace != "" {
+		p.entry("view:", "syncscope view "+sanitize.Word(f.Trace))
+	}
+	p.replay(f.Replay, f.Switches, f.ReplayCaveat)
 	p.line(0, "")
 }

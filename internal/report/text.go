@@ -152,26 +152,46 @@ func circumstances(f detect.Finding) string {
 }
 
 func (p *printer) advice(f detect.Finding) {
-	const labelWidth = len("replay: ")
-	entry := func(label string, lines ...string) {
-		for _, line := range lines {
-			p.line(2, p.paint(bold, label)+padding(label, labelWidth)+line)
-			label = ""
-		}
-	}
-	entry("fix:", wrap(sanitize.Line(f.Fix), min(p.Width, proseWidth)-2-labelWidth)...)
+	p.entry("fix:", wrap(sanitize.Line(f.Fix), min(p.Width, proseWidth)-2-labelWidth)...)
 	if f.Trace == "" {
-		entry("id:", sanitize.Line(f.ID))
+		p.entry("id:", sanitize.Line(f.ID))
 	} else {
 		file := f.Trace
 		if strings.HasPrefix(file, "-") {
 			file = "./" + file
 		}
-		entry("view:", "syncscope view "+sanitize.Word(file)+" --finding "+sanitize.Word(f.ID))
+		p.entry("view:", "syncscope view "+sanitize.Word(file)+" --finding "+sanitize.Word(f.ID))
 	}
-	if f.Replay != "" {
-		// Whoever built the command has quoted its words.
-		entry("replay:", sanitize.Line(f.Replay))
+	p.replay(f.Replay, f.Switches, f.ReplayCaveat)
+}
+
+// entry prints labelled lines at the foot of a finding.
+func (p *printer) entry(label string, lines ...string) {
+	for _, line := range lines {
+		p.line(2, p.paint(bold, label)+padding(label, labelWidth)+line)
+		label = ""
+	}
+}
+
+const labelWidth = len("replay: ")
+
+// replay prints the switches of a schedule, and the command that makes them.
+func (p *printer) replay(command string, switches []detect.Switch, caveat string) {
+	if command == "" {
+		return
+	}
+	var lines []string
+	for _, s := range switches {
+		line := fmt.Sprintf("goroutine %d %s", s.Goroutine, sanitize.Line(s.Action))
+		if place := p.place(detect.Frame{Function: s.Function, File: s.File, Line: s.Line}); place != "" {
+			line += " at " + place
+		}
+		lines = append(lines, line)
+	}
+	p.entry("when:", lines...)
+	p.entry("replay:", sanitize.Line(command)) // whoever built it has quoted its words
+	if caveat != "" {
+		p.entry("", wrap("(not exact: "+sanitize.Line(caveat)+")", min(p.Width, proseWidth)-2-labelWidth)...)
 	}
 }
 

@@ -86,11 +86,19 @@ func (s *shrinker) simplify() {
 		if whole.For == 0 {
 			continue
 		}
-		plan := s.best.plan
-		plan.Switches = slices.Clone(plan.Switches)
-		plan.Switches[i] = wire.Switch{At: whole.At, Rank: wire.LastRank, Case: whole.Case}
-		s.try(plan)
+		givingWay := wire.Switch{At: whole.At, Rank: wire.LastRank, Case: whole.Case}
+		stalling := wire.Switch{At: whole.At, For: whole.For, Case: whole.Case}
+		if !s.replace(i, givingWay) && whole != stalling {
+			s.replace(i, stalling)
+		}
 	}
+}
+
+func (s *shrinker) replace(i int, simpler wire.Switch) bool {
+	plan := s.best.plan
+	plan.Switches = slices.Clone(plan.Switches)
+	plan.Switches[i] = simpler
+	return s.try(plan)
 }
 
 // try takes a plan as the best so far, if its run goes wrong in the same way.

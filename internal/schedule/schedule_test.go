@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/google/go-cmp/cmp"
+	"pgregory.net/rapid"
 
 	"github.com/syncscope/syncscope/internal/tracetest"
 	"github.com/syncscope/syncscope/internal/wire"
@@ -36,8 +37,8 @@ func TestTextGivesTheSameRules(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	rules := wire.ParseRules(parsed.Rules())
-	if diff := cmp.Diff(wire.ParseRules(plan.Rules()), rules); diff != "" || len(rules) != 3 {
+	rules := wire.ParseSteering(new(parsed.Steering()).Format()).Rules
+	if diff := cmp.Diff(plan.Steering().Rules, rules); diff != "" || len(rules) != 3 {
 		t.Fatalf("%s: %d rules: %s", text, len(rules), diff)
 	}
 
@@ -52,10 +53,52 @@ func TestTextGivesTheSameRules(t *testing.T) {
 func TestParseRefuses(t *testing.T) {
 	for _, text := range []string{
 		"", "acquire", "grab@a.go:1", "acquire@a.go", "acquire@a.go:1,for=1h", "acquire@a.go:1,skip=-1",
-		"acquire@a.go:1,quickly", "acquire@a.go:1,until=noon", "acquire@a.go:1+",
+		"acquire@a.go:1,quickly", "acquire@a.go:1,until=noon", "acquire@a.go:1+", "s1", "s1aaam6", "s1!", "s2aaaaaaaaaaaa", "s1aaaaaaaaaaaaaa",
 	} {
 		if _, err := Parse(text); err == nil {
 			t.Errorf("%q was accepted", text)
 		}
+	}
+}
+
+func TestTokenKeepsThePlan(t *testing.T) {
+	step := rapid.Uint64Range(1, 1<<(32+wire.GoroutineBits)-1)
+	switches := rapid.Custom(func(t *rapid.T) wire.Switch {
+		return wire.Switch{
+			At: step.Draw(t, "at"), Rank: rapid.Uint8().Draw(t, "rank"), Case: rapid.Uint16().Draw(t, "case"),
+			For:   rapid.Int64Range(0, 60_000).Draw(t, "for") * rapid.SampledFrom([]int64{1, 1e6}).Draw(t, "unit"),
+			Until: rapid.OneOf(rapid.Just(uint64(0)), step).Draw(t, "until"),
+		}
+	})
+	rapid.Check(t, func(t *rapid.T) {
+		plan := Plan{
+			Seed: rapid.Uint64().Draw(t, "seed"), Shuffle: rapid.Bool().Draw(t, "shuffle"), Digest: rapid.Uint16().Draw(t, "digest"),
+			Switches: rapid.SliceOfN(switches, 1, 5).Draw(t, "switches"),
+			World:    World{Day: DayOf(time.Now()), CPUs: 8, Patience: 3 * time.Minute, RealTime: rapid.Bool().Draw(t, "real")},
+		}
+		text := plan.String()
+		parsed, err := Parse(text)
+		if diff := cmp.Diff(plan, parsed); err != nil || diff != "" {
+			t.Fatalf("%s: %v %s", text, err, diff)
+		}
+		if diff := cmp.Diff(plan.Steering(), wire.ParseSteering(new(plan.Steering()).Format())); diff != "" {
+			t.Fatal(diff)
+		}
+		if cut := text[:rapid.IntRange(2, len(text)-1).Draw(t, "cut")]; !isRefused(cut) {
+			t.Fatalf("%s was taken for %s", cut, text)
+		}
+	})
+}
+
+func isRefused(text string) bool {
+	_, err := Parse(text)
+	return err != nil
+}
+
+// Tokens are kept in issues and logs, so this one must go on meaning the same.
+func TestStoredToken(t *testing.T) {
+	got, err := Parse("s1aaam6bicakxviaw25eiariac4ogrgbxlao2qdj5vhmbq")
+	if err != nil || len(got.Switches) != 2 || got.CPUs != 2 || got.Switches[1].Until == 0 || got.Shuffle {
+		t.Errorf("%+v, %v", got, err)
 	}
 }

@@ -98,7 +98,9 @@ func (r *tokenReader) next(most uint64) uint64 {
 	return n
 }
 
-func (r *tokenReader) step() uint64 { return r.next(1<<wire.GoroutineBits-1)<<32 | r.next(math.MaxUint32) }
+func (r *tokenReader) step() uint64 {
+	return r.next(1<<wire.GoroutineBits-1)<<32 | r.next(math.MaxUint32)
+}
 
 func (r *tokenReader) duration() int64 {
 	n := r.next(uint64(2 * longestSwitch))

@@ -41,10 +41,10 @@ const (
 
 // What happened in a run under the controlled scheduler.
 const (
-	RunStalled = 1 << iota // time passed although a goroutine could have run
-	RunHung                // it was ended, since it would have lasted to its time-out
-	RunAwaitedIO // time passed while a goroutine waited for I/O
-	RunFailed // a test has called Fail
+	RunStalled   = 1 << iota // time passed although a goroutine could have run
+	RunHung                  // it was ended, since it would have lasted to its time-out
+	RunAwaitedIO             // time passed while a goroutine waited for I/O
+	RunFailed                // a test has called Fail
 )
 
 // Why a run under the controlled scheduler left virtual time.
@@ -117,6 +117,10 @@ const (
 // NameSource begins the key of a file's fingerprint. Fingerprints are stored
 // among the names, where every reader of format 1 accepts and keeps them.
 const NameSource = "source:"
+
+// NameSchedule is the entry of the names that holds InfoSchedule in JSON Lines,
+// whose header can take no new field.
+const NameSchedule = "schedule:"
 
 // Values of InfoMode.
 const (

@@ -228,10 +228,11 @@ func syncscopeHang() {
 		SyncscopeOutside(syncscopeOutsideSpin) // it may be getting somewhere after all
 	case !syncscopeSched.Testing && (netpollAnyWaiters() || sched.nGsyscallNoP.Load() > 0):
 		SyncscopeOutside(syncscopeOutsideInput)
-	case !syncscopeOn() || !w.idle.CompareAndSwap(true, false):
+	case !syncscopeOn() || !w.idle.Load():
 		SyncscopeOutside(syncscopeOutsideUnwatched)
 	default:
 		c.hung = true
+		w.idle.Store(false)
 		syncscopeNote(syncscopeRunHung)
 		head := SyncscopeHooks.Header()
 		if head[syncscopeHeadCommand] = 1; timeSleepUntil() == maxWhen && !netpollAnyWaiters() {
