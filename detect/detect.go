@@ -10,7 +10,7 @@ import (
 
 	"github.com/syncscope/syncscope/internal/analysis"
 	"github.com/syncscope/syncscope/internal/analysis/passes/lockorder"
-	"github.com/syncscope/syncscope/internal/analysis/passes/signals"
+	"github.com/syncscope/syncscope/internal/analysis/passes/starvation"
 	"github.com/syncscope/syncscope/internal/analysis/waitfor"
 	"github.com/syncscope/syncscope/internal/detector"
 	"github.com/syncscope/syncscope/internal/finding"
@@ -30,8 +30,8 @@ type (
 
 // The defaults of [Options].
 const (
-	DefaultStarvationWait      time.Duration = signals.DefaultStarvationWait
-	DefaultStarvationOvertakes               = signals.DefaultStarvationOvertakes
+	DefaultStarvationWait      time.Duration = starvation.DefaultWait
+	DefaultStarvationOvertakes               = starvation.DefaultOvertakes
 )
 
 // Analyze returns the bugs that t shows or predicts.

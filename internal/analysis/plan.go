@@ -97,3 +97,16 @@ func (a *Arrivals) Count(m state.Mark) int {
 	*c.count++
 	return *c.count - 1
 }
+
+// Outlast returns a pause that keeps a goroutine at from until to has happened.
+func Outlast(from, to state.Mark) time.Duration {
+	return min(max(to.Time-from.Time, 0), MaxPause) + HeadStart
+}
+
+// Before returns the point just before an operation at the stack of an event.
+func Before(op trace.Op, at state.Mark) schedule.Point {
+	return schedule.Point{Op: op, Stack: at.Stack}
+}
+
+// Plan returns a plan of the pauses.
+func Plan(pauses ...schedule.Pause) schedule.Plan { return schedule.Plan{Pauses: pauses} }

@@ -200,3 +200,20 @@ func Distinct[T comparable](all []T) []T {
 		return repeat
 	})
 }
+
+// Harms returns the step as one that harms the finding's first blocked step.
+func (s Step) Harms(how finding.Relation) Step {
+	s.Harm = how
+	return s
+}
+
+// FairAlternative names the synchronizer that does the job of o in order of arrival.
+func FairAlternative(o *trace.Object) string {
+	switch o.Kind {
+	case trace.KindRWMutex:
+		return "a synch.RWLock with the fair policy"
+	case trace.KindMutex, trace.KindCond:
+		return "a synch.FairLock"
+	}
+	return "a strong synch.Semaphore"
+}

@@ -7,10 +7,13 @@ import (
 	"strings"
 
 	"github.com/syncscope/syncscope/internal/analysis"
+	"github.com/syncscope/syncscope/internal/analysis/passes/barging"
 	"github.com/syncscope/syncscope/internal/analysis/passes/deadlock"
 	"github.com/syncscope/syncscope/internal/analysis/passes/leak"
 	"github.com/syncscope/syncscope/internal/analysis/passes/lockorder"
-	"github.com/syncscope/syncscope/internal/analysis/passes/signals"
+	"github.com/syncscope/syncscope/internal/analysis/passes/lostnotify"
+	"github.com/syncscope/syncscope/internal/analysis/passes/misuse"
+	"github.com/syncscope/syncscope/internal/analysis/passes/starvation"
 	"github.com/syncscope/syncscope/internal/analysis/passes/waitholding"
 	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/internal/source"
@@ -20,10 +23,13 @@ import (
 
 // Passes are the searches for bugs. Their order has no effect.
 var Passes = []*analysis.Analyzer{
+	barging.Analyzer,
 	deadlock.Analyzer,
 	leak.Analyzer,
 	lockorder.Analyzer,
-	signals.Analyzer,
+	lostnotify.Analyzer,
+	misuse.Analyzer,
+	starvation.Analyzer,
 	waitholding.Analyzer,
 }
 
@@ -82,6 +88,6 @@ func (d *Detector) Finish() *Result {
 	d.Run.Finish()
 	r := d.result
 	r.Findings, r.Suspicions, r.Events = d.Findings, d.Suspicions, d.Events
-	r.Notices, r.Names, r.classes = slices.Concat(d.Info.Notices, d.Notices), d.Names.Known(), lockorder.ClassesOf(d.Run)
+	r.Notices, r.Names, r.classes = slices.Concat(d.Info.Notices, d.Notices, d.Source.Notices()), d.Names.Known(), lockorder.ClassesOf(d.Run)
 	return &r
 }

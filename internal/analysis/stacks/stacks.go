@@ -108,3 +108,11 @@ func CommonFunction(a, b *trace.Stack) string {
 func NestedID(hold, wait *trace.Stack) string {
 	return Function(hold.Site()) + ">" + Function(wait.Site()) + "@" + CommonFunction(hold, wait)
 }
+
+// Declaration identifies the function of a stack's site, for an ID. A literal
+// counts as the function around it, since their numbers change with edits and inlining.
+func Declaration(s *trace.Stack) string {
+	name, _, _ := strings.Cut(Function(s.Site()), ".func")
+	name, _, _ = strings.Cut(name, "-range")
+	return name
+}
