@@ -6,6 +6,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"slices"
 
 	"github.com/spf13/pflag"
@@ -144,6 +145,6 @@ func (f *reportFlags) updateBaseline(r *report.Report, out io.Writer) error {
 	if err != nil {
 		return err
 	}
-	_, err = fmt.Fprintf(out, "syncscope: added %s to %s\n", report.Count(added, "finding"), sanitize.Line(f.baselineFile))
+	_, err = fmt.Fprintf(out, "syncscope: added %s to %s\n", report.Count(added, "finding"), sanitize.Line(filepath.Base(f.baselineFile)))
 	return err
 }

@@ -1,40 +1,31 @@
 package report
 
 import (
-	"regexp"
 	"slices"
 
 	"github.com/syncscope/syncscope/detect"
 )
 
-var blockedRole = regexp.MustCompile(`^(wants|waits|is left waiting|sends on|receives from|selects on)`)
-
-// blocks reports whether a step is one at which its goroutine waits.
-func blocks(s detect.Site) bool { return blockedRole.MatchString(s.Role) }
-
 // Corroborate joins a prediction from one trace with the deadlock in which
 // another trace shows it coming true, such as the trace of a confirming re-run.
-// They are one bug. The prediction stays, as confirmed, because its ID is the
-// one that syncscope test gave, and so the one in a baseline.
+// Add does so for findings that share an alias; this goes by where they wait.
 func (r *Report) Corroborate() {
 	joined := map[string]bool{}
 	for i := range r.Findings {
 		f := &r.Findings[i]
-		if f.Evidence != detect.Predicted || f.Kind != detect.LockOrder && f.Kind != detect.WaitHolding {
-			continue
-		}
 		for _, deadlock := range r.Findings {
-			if deadlock.Kind == detect.Deadlock && foretells(*f, deadlock) {
-				f.Evidence, joined[deadlock.ID] = detect.Confirmed, true
+			if mayForetell(f, &deadlock) && waitsAlike(*f, deadlock) {
+				f.Evidence, f.Severity, joined[deadlock.ID] = detect.Confirmed, detect.Error, true
+				f.Aliases = distinct(slices.Concat(f.Aliases, idsOf(deadlock)))
 			}
 		}
 	}
 	r.Findings = slices.DeleteFunc(r.Findings, func(f detect.Finding) bool { return joined[f.ID] })
 }
 
-// foretells reports whether goroutines of the deadlock wait at each place, of at
+// waitsAlike reports whether goroutines of the deadlock wait at each place, of at
 // least two, where the prediction has one wait.
-func foretells(prediction, deadlock detect.Finding) bool {
+func waitsAlike(prediction, deadlock detect.Finding) bool {
 	waits := 0
 	for _, s := range prediction.Sites {
 		if !blocks(s) {

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/syncscope/syncscope/detect"
+	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -37,6 +38,9 @@ type step struct {
 }
 
 func (s step) String() string { return s.lane.String() + " " + action(s.Site) }
+
+// blocks reports whether a step is one at which its goroutine waits.
+func blocks(s detect.Site) bool { return s.Status == finding.StatusBlocked }
 
 func stepsOf(f detect.Finding) []step {
 	steps := make([]step, len(f.Sites))

@@ -83,8 +83,12 @@ func merge[T any](all []T, finding func(*T) *detect.Finding) []T {
 		}
 		known := finding(&kept[at])
 		count, ids := max(known.Count, 1)+max(f.Count, 1), distinct(append(idsOf(*known), ids...))
-		if compareStrength(f, known) < 0 {
+		cameTrue := mayForetell(f, known) || mayForetell(known, f)
+		if mayForetell(f, known) || !cameTrue && compareStrength(f, known) < 0 {
 			kept[at] = next
+		}
+		if cameTrue {
+			known.Evidence, known.Severity = detect.Confirmed, detect.Error
 		}
 		known.Count, known.Aliases = count, nil
 		for _, id := range ids {
@@ -94,6 +98,14 @@ func merge[T any](all []T, finding func(*T) *detect.Finding) []T {
 		}
 	}
 	return kept
+}
+
+// mayForetell reports whether the findings are a prediction and a deadlock. If
+// they are one bug, the prediction is kept, as after a confirming re-run, so that
+// analyze gives the ID that test gave.
+func mayForetell(prediction, other *detect.Finding) bool {
+	isPrediction := prediction.Evidence == detect.Predicted || prediction.Evidence == detect.Confirmed
+	return isPrediction && prediction.Kind != detect.Deadlock && other.Kind == detect.Deadlock && other.Evidence == detect.Observed
 }
 
 // idsOf returns a finding's ID and its aliases.

@@ -3,6 +3,7 @@ package report
 import (
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"os"
 	"os/exec"
@@ -31,6 +32,18 @@ func TestAddKeepsTheStrongestInAnyOrder(t *testing.T) {
 	}
 }
 
+func TestADeadlockConfirmsItsPrediction(t *testing.T) {
+	prediction, deadlock := inversion(), ring(2)
+	prediction.Evidence, deadlock.Aliases = detect.Predicted, []string{prediction.ID}
+	for _, order := range [][]detect.Finding{{deadlock, prediction, deadlock}, {prediction, deadlock, prediction}} {
+		var r Report
+		r.Add(Report{Findings: order})
+		if f := r.Findings[0]; len(r.Findings) != 1 || f.Evidence != detect.Confirmed || !slices.Equal(idsOf(f), []string{prediction.ID, deadlock.ID}) {
+			t.Errorf("got %+v", r.Findings)
+		}
+	}
+}
+
 func TestCorroborate(t *testing.T) {
 	prediction, itsDeadlock, another := inversion(), inversion(), inversion()
 	prediction.Evidence = detect.Predicted
@@ -38,13 +51,13 @@ func TestCorroborate(t *testing.T) {
 	another.ID, another.Kind, another.Evidence = "another", detect.Deadlock, detect.Observed
 	another.Sites[3].Line++
 	for want, findings := range map[string][]detect.Finding{
-		"another observed;3f9a1c07 confirmed;": {itsDeadlock, another, prediction},
-		"another observed;3f9a1c07 predicted;": {another, prediction},
+		"[another] observed;[3f9a1c07 its] confirmed;": {itsDeadlock, another, prediction},
+		"[another] observed;[3f9a1c07] predicted;":     {another, prediction},
 	} {
 		r, got := Report{Findings: findings}, ""
 		r.Corroborate()
 		for _, f := range r.Findings {
-			got += f.ID + " " + string(f.Evidence) + ";"
+			got += fmt.Sprint(idsOf(f), " ", f.Evidence, ";")
 		}
 		if got != want {
 			t.Errorf("got %s, want %s", got, want)
@@ -116,14 +129,10 @@ func TestKindsFailOrAreIgnored(t *testing.T) {
 	}
 }
 
-func TestAliasesAreOneBug(t *testing.T) {
+func TestBaselineMatchesAliases(t *testing.T) {
 	predicted, observed := inversion(), ring(2)
 	predicted.Evidence, observed.Evidence, observed.Aliases = detect.Predicted, detect.Observed, []string{predicted.ID}
-	r := Report{Findings: []detect.Finding{predicted}}
-	r.Add(Report{Findings: []detect.Finding{observed}})
-	if len(r.Findings) != 1 || !slices.Equal(idsOf(r.Findings[0]), idsOf(observed)) {
-		t.Errorf("got %+v", r.Findings)
-	}
+	r := Report{Findings: []detect.Finding{observed}}
 	update := Policy{AcceptAll: true}
 	update.Apply(&r)
 	var baseline Baseline

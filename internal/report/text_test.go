@@ -12,6 +12,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/syncscope/syncscope/detect"
+	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -48,6 +49,9 @@ func std(function, file string, line int) detect.Frame {
 
 func site(g trace.GoID, role, object string, stack ...detect.Frame) detect.Site {
 	s := detect.Site{Goroutine: g, Role: role, Object: object, Stack: stack}
+	if role == "wants" || role == "receives from" {
+		s.Status = finding.StatusBlocked
+	}
 	for _, f := range stack {
 		if !f.Std {
 			s.Function, s.File, s.Line = f.Function, f.File, f.Line
@@ -155,7 +159,7 @@ func TestNotesAreShownOnRequest(t *testing.T) {
 func TestAHoldIsOnThePathOfTheNextWait(t *testing.T) {
 	// One goroutine takes a write lock, and later a read lock twice.
 	f := detect.Finding{Kind: detect.LockOrder, Sites: []detect.Site{
-		{Role: "read-holds", Event: 5}, {Role: "wants", Event: 1}, {Role: "wants to read", Event: 6},
+		{Status: finding.StatusHolding, Event: 5}, {Status: finding.StatusBlocked, Event: 1}, {Status: finding.StatusBlocked, Event: 6},
 	}}
 	if steps := stepsOf(f); steps[0].lane != steps[2].lane || steps[0].lane == steps[1].lane {
 		t.Errorf("got %v", steps)
