@@ -200,10 +200,13 @@ func (d *draft) addFollowers(alike []*cause) string {
 			if c != d.cause {
 				own = g == c.head || slices.ContainsFunc(c.links, func(l link) bool { return l.waiter == g })
 			}
-			if !own {
-				behind += g.weight
-			} else if d.sort != deadEnd {
+			switch {
+			case d.sort == unheldLock && len(d.leaks(d.head)) == 0 && g.queuesWith(c.head), d.sort == deadEnd && own:
+				// The message counts it.
+			case own:
 				behind += g.weight - 1
+			default:
+				behind += g.weight
 			}
 			if shown[g.shape] {
 				continue

@@ -192,7 +192,7 @@ func (x *holderIndex) guessHolders() {
 	methods := map[string][]method{}
 	for _, s := range x.shapes {
 		if s.wantsLock() && s.cases == nil && s.byUser() {
-			methods[receiverType(s.frames[s.operator].Function)] = nil
+			methods[receiverType(s.site().Function)] = nil
 		}
 	}
 	if delete(methods, ""); len(methods) == 0 {
@@ -215,7 +215,7 @@ func (x *holderIndex) guessHolders() {
 	for _, g := range x.goroutines {
 		if g.wantsLock() && g.cases == nil && g.byUser() && g.address != 0 && g.op != idioms.OnceDo && !done[g.address] {
 			done[g.address] = true
-			x.guess(g.address, methods[receiverType(g.frames[g.operator].Function)])
+			x.guess(g.address, methods[receiverType(g.site().Function)])
 		}
 	}
 }
@@ -232,7 +232,7 @@ func (x *holderIndex) guess(lock uint64, methods []method) {
 		switch {
 		case m.g.address != lock:
 			others = append(others, b)
-		case m.frame > m.g.operator:
+		case m.frame > siteIndex(m.g.frames):
 			waiters = append(waiters, b)
 		}
 	}

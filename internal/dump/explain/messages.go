@@ -166,7 +166,7 @@ func (d *draft) describeUnheldLock() {
 	wait := d.addWait(g)
 	queue := 0
 	for _, other := range d.stuck {
-		if other.wantsLock() && other.address == g.address && other.class() == g.class() {
+		if other.queuesWith(g) {
 			queue += other.weight
 		}
 	}
@@ -185,13 +185,18 @@ func (d *draft) describeUnheldLock() {
 		d.Fix = "release it on that path too, best with defer"
 	case g.wanted() == nil:
 		d.Message = fmt.Sprintf("%s for %s", goroutines(queue, "waits", "wait"), name)
-		d.Detail = "A dump does not say who holds a lock. That takes the source of " + g.frames[min(g.operator, len(g.frames)-1)].ShortFunction() + "."
+		d.Detail = "A dump does not say who holds a lock. That takes the source of " + g.site().ShortFunction() + "."
 	default:
 		d.Message = fmt.Sprintf("%s for %s, which no goroutine in the dump is seen to hold", goroutines(queue, "waits", "wait"), name)
 		d.Detail = "A panic that was recovered, or a call of runtime.Goexit, may have skipped the release. Or the holder took it in code that was not read."
 		d.deduced = append(d.deduced, "no goroutine is between an acquire and a release of it, and no plain return keeps it")
 		d.Fix = "release it with defer"
 	}
+}
+
+// queuesWith reports whether g wants the same lock as other, for all that can be told.
+func (g *goroutine) queuesWith(other *goroutine) bool {
+	return g.wantsLock() && g.address == other.address && g.class() == other.class()
 }
 
 // seesAllHolders reports whether a holder would have been found, had there been one.

@@ -60,7 +60,7 @@ func (a *analysis) severityOf(c *cause) finding.Severity {
 	switch {
 	case c.sort == lockCycle && (c.certain || c.closed && a.isProved(c, hung)), c.sort == channelCycle && (c.certain || hung && c.closed && a.isProved(c, true)):
 		return finding.Error
-	case hung, c.sort == lockCycle, a.isSuspect(c):
+	case hung, c.sort == lockCycle && (!a.moving || !c.head.wantsPlace()), a.isSuspect(c):
 		return finding.Warning
 	}
 	return finding.Note
@@ -113,13 +113,21 @@ func (a *analysis) accountsForAll(g *goroutine) bool {
 // What is left is as likely normal as not: a busy lock, or an idle worker.
 func (a *analysis) isSuspect(c *cause) bool {
 	g := c.head
+	// A profile shows a goroutine that has been woken as it does one that still waits.
+	settled := !a.dump.Profile || !a.moving
 	switch c.sort {
 	case unheldLock:
-		return g.site().Origin == trace.OriginUser && (!a.moving || a.dump.Trigger.Fatal() || len(a.leaks(g)) > 0)
+		if leaks := a.leaks(g); len(leaks) > 0 && leaks[0].Early {
+			return true
+		}
+		return g.site().Origin == trace.OriginUser && !g.wantsPlace() && (!a.moving || a.dump.Trigger.Fatal())
 	case heldLock:
-		return g.kind != running && g.kind != onChannel && (siteOf(c.links[0].hold.Frames).Origin == trace.OriginUser && c.links[0].waiter.byUser())
+		// A place in a semaphore is meant to be held across a wait.
+		first := c.links[0]
+		inUserCode := siteOf(first.hold.Frames).Origin == trace.OriginUser && first.waiter.byUser()
+		return inUserCode && g.kind != running && g.kind != onChannel && !first.waiter.wantsPlace()
 	case channelCycle:
-		return len(c.links) == 1 || slices.ContainsFunc(c.links, func(l link) bool { return l.waiter.isOneOff() })
+		return settled && (len(c.links) == 1 || slices.ContainsFunc(c.links, func(l link) bool { return l.waiter.isOneOff() }))
 	}
 	if g.kind == never {
 		return g.ID != 1 && g.state != "select (no cases)"
@@ -128,7 +136,7 @@ func (a *analysis) isSuspect(c *cause) bool {
 		return true
 	}
 	unreachable := func(c program.Case) bool { return !c.Class.Open && (g.isOneOff() || c.Class.IsLocal()) }
-	return len(g.cases) > 0 && a.dump.Whole() && !slices.ContainsFunc(g.cases, func(c program.Case) bool { return !unreachable(c) })
+	return settled && len(g.cases) > 0 && a.dump.Whole() && !slices.ContainsFunc(g.cases, func(c program.Case) bool { return !unreachable(c) })
 }
 
 // leaks returns the returns that may have left the lock held that g waits for.

@@ -111,7 +111,8 @@ func (set *shapeSet) frame(f traceback.Frame) trace.Frame {
 	}
 	frame := trace.Frame{Function: f.Function, File: f.File, Line: f.Line}
 	// The standard library is also known by name, for paths that were edited or cut.
-	std := traceback.InStd(f.File, set.goroot) || wire.Plumbing(f.Function, "") && traceback.InStd(f.Package(), "")
+	byName := wire.Plumbing(f.Function, "") || set.goroot == "" && strings.Contains(f.File, "/src/")
+	std := traceback.InStd(f.File, set.goroot) || byName && traceback.InStd(f.Package(), "")
 	switch {
 	case strings.HasSuffix(f.File, "_test.go"):
 	case strings.HasSuffix(f.File, "_testmain.go"), idioms.IsSync(f.Package()), f.Function == "":
@@ -159,7 +160,22 @@ func siteOf(frames []trace.Frame) trace.Frame {
 	if len(frames) == 0 {
 		return trace.Frame{Origin: trace.OriginPlumbing}
 	}
-	return slices.MinFunc(frames, func(a, b trace.Frame) int { return cmp.Compare(a.Origin, b.Origin) })
+	return frames[siteIndex(frames)]
+}
+
+// siteIndex passes over the Lock method of a type that wraps a lock: all of a
+// program's waits would be there.
+func siteIndex(frames []trace.Frame) int {
+	best := slices.MinFunc(frames, func(a, b trace.Frame) int { return cmp.Compare(a.Origin, b.Origin) })
+	at := slices.Index(frames, best)
+	for at+1 < len(frames) && frames[at+1].Origin == best.Origin && isLockMethod(frames[at]) {
+		at++
+	}
+	return at
+}
+
+func isLockMethod(f trace.Frame) bool {
+	return strings.HasSuffix(f.Function, ").Lock") || strings.HasSuffix(f.Function, ").RLock")
 }
 
 // class returns the class of the one thing that the shape waits on, or nil.
@@ -184,6 +200,9 @@ func (s *shape) wanted() *program.Object {
 func (s *shape) wantsLock() bool {
 	return s.kind.blocked() && (s.kind <= borrowing || s.wanted() != nil)
 }
+
+// wantsPlace reports whether the shape waits for a semaphore or a pool.
+func (s *shape) wantsPlace() bool { return s.wanted() != nil && s.wanted().Class.Semaphore }
 
 func (a *analysis) readSource() {
 	a.files = source.WithStacks(&trace.Info{GOROOT: a.dump.GOROOT()}, a.stacks)
