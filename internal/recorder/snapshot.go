@@ -20,6 +20,10 @@ type Position = struct {
 // The file's HeadFrom is past from.Stamp if some of those events are gone. It
 // returns nil if there is no recording.
 //
+// It holds the recorder's lock for one chunk at a time, so it delays a goroutine
+// that needs a new chunk by no more than another such goroutine would. A flight
+// recording may reuse chunks meanwhile. That moves HeadFrom, which is read last.
+//
 //go:norace
 func Snapshot(from Position) ([]byte, Position) {
 	if h := host(); h != nil {
@@ -39,24 +43,11 @@ func Snapshot(from Position) ([]byte, Position) {
 			yield()
 		}
 	}
-	// Room is made before taking the lock, under which nothing may allocate.
-	var out []byte
-	for {
-		lock()
-		if session.used < wire.HeadSize {
-			unlock()
-			return nil, from
-		}
-		size := session.snapshot(nil, from, until)
-		if size <= len(out) {
-			size = session.snapshot(out, from, until)
-			next := Position{until, symbols.size, number, oldestOpen}
-			unlock()
-			return out[:size], next
-		}
-		unlock()
-		out = make([]byte, size+size/8+4*chunkSize)
+	c := copier{session: number, from: from}
+	if !c.copyChunks() || !c.finish(until) {
+		return nil, from
 	}
+	return c.out[:c.size], Position{until, c.symbols, number, oldestOpen}
 }
 
 // oldestOpen returns the lowest offset at which events may still be written.
@@ -75,48 +66,116 @@ func (r *recording) oldestOpen() int {
 	return offset
 }
 
-// snapshot fills out and returns the size used or, if out is nil, the most that
-// may be needed: open chunks grow without the lock.
+// A copier makes a snapshot.
+type copier struct {
+	session int
+	from    Position
+	out     []byte
+	size    int // of out, so far
+	symbols int // the length of the symbol stream that it has copied
+}
+
+// lock takes the recorder's lock, unless the recording has ended.
 //
 //go:norace
-func (r *recording) snapshot(out []byte, from Position, until uint64) int {
-	n := wire.HeadSize
-	skip := from.Symbols
-	for _, block := range symbols.blocks[:symbols.filled] {
+func (c *copier) lock() bool {
+	lock()
+	if sessions != c.session || session.used < wire.HeadSize {
+		unlock()
+		return false
+	}
+	return true
+}
+
+// reserve makes room for n more bytes. Nothing may allocate under the lock.
+//
+//go:norace
+func (c *copier) reserve(n int) {
+	if c.size+n > len(c.out) {
+		grown := make([]byte, max(2*len(c.out), c.size+n))
+		// In pieces, since the collector must wait for each to be moved.
+		for at := 0; at < c.size; at += chunkSize {
+			putBytes(grown[at:], c.out[at:min(at+chunkSize, c.size)])
+		}
+		c.out = grown
+	}
+}
+
+//go:norace
+func (c *copier) copyChunks() bool {
+	if !c.lock() {
+		return false
+	}
+	end := session.used
+	unlock()
+	if c.from.Stamp == 0 {
+		c.reserve(end + end/16)
+	}
+	c.reserve(wire.HeadSize)
+	c.size = wire.HeadSize
+	for at := wire.HeadSize; at < end; {
+		if !c.lock() {
+			return false
+		}
+		chunk := session.mem[at : at+int(get64(session.mem[at:])>>32)]
+		part := session.needed(chunk, at, c.from.Stamp)
+		if c.size+len(part) > len(c.out) {
+			unlock()
+			c.reserve(len(chunk))
+			continue
+		}
+		if part != nil {
+			putBytes(c.out[c.size:], part)
+			wire.Put32(c.out[c.size+wire.ChunkSize:], uint32(len(part)))
+		}
+		unlock()
+		// The lock is not fair, so touch the next pages now, while others can take it.
+		c.size += len(part)
+		for page := c.size; part != nil && page < min(c.size+chunkSize, len(c.out)); page += 1 << 10 {
+			c.out[page] = 0
+		}
+		if at += len(chunk); c.from.Session == c.session {
+			at = max(at, c.from.Offset) // the first chunk, the description, is always wanted
+		}
+	}
+	return true
+}
+
+// finish adds the header and the symbols, which by now cover every event copied.
+//
+//go:norace
+func (c *copier) finish(until uint64) bool {
+	if !c.lock() {
+		return false
+	}
+	putBytes(c.out, session.mem[:wire.HeadSize])
+	if on {
+		wire.Put64(c.out[wire.HeadUntil:], until)
+	}
+	blocks, last := symbols.filled, []byte(nil)
+	if c.symbols = symbols.size; blocks > 0 {
+		last = symbols.blocks[blocks-1]
+	}
+	unlock()
+	// Symbols are only ever appended, so those before last need no lock.
+	skip := c.from.Symbols
+	for i := range blocks {
+		block := last
+		if i < blocks-1 {
+			block = symbols.blocks[i]
+		}
 		if skip < len(block) {
 			size := wire.ChunkHead + len(block) - skip
-			if out != nil {
-				wire.PutChunkHead(out[n:n+size], wire.ChunkSymbols, 0, 0)
-				putBytes(out[n+wire.ChunkHead:], block[skip:])
-			}
-			n += size
+			c.reserve(size)
+			wire.PutChunkHead(c.out[c.size:c.size+size], wire.ChunkSymbols, 0, 0)
+			putBytes(c.out[c.size+wire.ChunkHead:], block[skip:])
+			c.size += size
 		}
 		skip = max(skip-len(block), 0)
 	}
-	for at := wire.HeadSize; at < r.used; {
-		chunk := r.mem[at : at+int(get64(r.mem[at:])>>32)]
-		if part := r.needed(chunk, at, from.Stamp); part != nil {
-			if out == nil {
-				part = chunk
-			} else {
-				putBytes(out[n:], part)
-				wire.Put32(out[n+wire.ChunkSize:], uint32(len(part)))
-			}
-			n += len(part)
-		}
-		if at += len(chunk); from.Session == sessions {
-			at = max(at, from.Offset) // the first chunk, the description, is always wanted
-		}
-	}
-	if out != nil {
-		putBytes(out, r.mem[:wire.HeadSize])
-		wire.Put64(out[wire.HeadUsed:], uint64(n))
-		wire.Put64(out[wire.HeadFrom:], max(get64(out[wire.HeadFrom:]), from.Stamp))
-		if on {
-			wire.Put64(out[wire.HeadUntil:], until)
-		}
-	}
-	return n
+	wire.Put64(c.out[wire.HeadUsed:], uint64(c.size))
+	wire.Put64(c.out[wire.HeadFrom:], max(get64(c.out[wire.HeadFrom:]), c.from.Stamp))
+	return true
 }
 
 // needed returns the part of a chunk that belongs in a snapshot, or nil.
