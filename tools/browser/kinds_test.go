@@ -101,7 +101,7 @@ func TestASuiteOpensOnItsTests(t *testing.T) {
 
 func TestManyLanesAreGrouped(t *testing.T) {
 	p := open(t, write(t, viewer.Options{}, suite())+"#trace=0")
-	p.wantLanes("1 [TestGet] [TestGetAll] [TestPut]")
+	p.wantLanes("[TestGetAll] [TestGet] [TestPut] 1")
 	p.wantNoOverlap("goroutines")
 	p.keys("2")
 	p.wantTrue(`syncscope.scene.lanes.map((lane) => syncscope.scene.model.classOf(lane.key).name).join() === "busy,idle,done"`)

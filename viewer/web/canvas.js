@@ -20,12 +20,13 @@ export function textWidth(text, face = font) {
   return width;
 }
 
-/** Returns text, or as much of it as fits in room. @param {string} text @param {number} room */
+/** Returns text, with as much of its middle left out as makes it fit in room. Go names differ most at their ends. @param {string} text @param {number} room */
 export function shorten(text, room, face = font) {
   const width = textWidth(text, face);
   if (width <= room) return text;
   for (let keep = Math.floor((text.length * room) / width); keep > 2; keep -= 1 + (keep >> 4)) {
-    if (textWidth(`${text.slice(0, keep)}…`, face) <= room) return `${text.slice(0, keep)}…`;
+    const short = `${text.slice(0, keep >> 1)}…${text.slice((keep >> 1) - keep)}`;
+    if (textWidth(short, face) <= room) return short;
   }
   return "";
 }

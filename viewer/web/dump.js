@@ -5,14 +5,15 @@ import { nameFilter } from "./filter.js";
 import { drawGraph } from "./graph.js";
 import { onCycles, parts } from "./graph-layout.js";
 import { stackList } from "./stacks.js";
-import { count, place, siteOf } from "./words.js";
+import { count, localName, place } from "./words.js";
 
 /** @import {App} from "./app.js" */
 /** @import {GraphEdge, GraphNode} from "./graph.js" */
 /** @import {Model} from "./model.js" */
-/** @import {Group} from "./types.js" */
+/** @import {Group, Site} from "./types.js" */
 
 const maxDrawn = 40;
+const maxBlockers = 8;
 const maxListed = 500;
 
 /** @param {App} app @param {Model} model @param {Group[]} groups */
@@ -32,9 +33,12 @@ export function showDump(app, model, groups) {
     items.get(group)?.scrollIntoView({ block: "nearest" });
   };
 
-  const waiting = matching.filter((group) => group.waitsFor.length > 0 || (named(group) && group.object));
+  const awaited = new Set(matching.flatMap((group) => group.waitsFor).map((at) => groups[at]));
+  const inChain = (/** @type {Group} */ group) => named(group) || awaited.has(group);
+  const waiting = matching.filter((group) => group.waitsFor.length > 0 || (group.object && inChain(group)));
   const drawn = waiting.toSorted((a, b) => Number(named(b)) - Number(named(a))).slice(0, maxDrawn);
-  const { nodes, edges } = waitForGraph(groups, drawn, named, reveal);
+  const absent = finding?.sites.findLast((site) => site.goroutine === 0);
+  const { nodes, edges } = waitForGraph(groups, drawn, named, reveal, absent);
   const sheet = byId("sheet");
   const total = matching.reduce((sum, group) => sum + group.count, 0);
   sheet.dataset.severity = finding?.severity ?? "error";
@@ -52,8 +56,9 @@ export function showDump(app, model, groups) {
 /**
  * Puts each object between the groups that wait for it and those that they wait for.
  * @param {Group[]} groups @param {Group[]} drawn @param {(group: Group) => boolean} named @param {(group: Group) => void} reveal
+ * @param {Site} [absent] The chosen finding's step of a goroutine that is not in the dump.
  */
-function waitForGraph(groups, drawn, named, reveal) {
+function waitForGraph(groups, drawn, named, reveal, absent) {
   /** @type {GraphNode[]} */
   const nodes = [];
   /** @type {GraphEdge[]} */
@@ -65,7 +70,7 @@ function waitForGraph(groups, drawn, named, reveal) {
     return places.get(key) ?? 0;
   };
   const groupNode = (/** @type {Group} */ group) => {
-    const lines = [`${who(group)} ${functionOf(group)}`, doing(group), place(siteOf(group.stack))].filter(Boolean);
+    const lines = [`${who(group)} ${functionOf(group)}`, doing(group), place(frameOf(group))].filter(Boolean);
     return nodeOf(group, { lines, round: true, style: named(group) ? "reported" : "", choose: () => reveal(group) });
   };
   for (const group of drawn) {
@@ -74,7 +79,11 @@ function waitForGraph(groups, drawn, named, reveal) {
     const [from, isNew] = [groupNode(group), !places.has(key)];
     const object = nodeOf(key, { lines: [group.object || group.state], style: "" });
     edges.push({ from, to: object, label: group.count > 1 ? "wait for" : "waits for", style: "" });
-    for (const other of isNew ? group.waitsFor.slice(0, 8).flatMap((at) => groups[at] ?? []) : []) {
+    if (isNew && absent && named(group) && group.waitsFor.length === 0) {
+      const lines = ["Not in the dump", `${localName(absent.function)} ${absent.role} it`, place(absent)];
+      edges.push({ from: object, to: nodeOf("", { lines, round: true, style: "absent" }), label: "needs", style: "" });
+    }
+    for (const other of isNew ? nearestBlockers(groups, group) : []) {
       const queued = other.object === group.object ? "queued behind" : "needs";
       const label = other.holds.includes(group.object) ? "held by" : queued;
       edges.push({ from: object, to: groupNode(other), label, style: "" });
@@ -84,15 +93,30 @@ function waitForGraph(groups, drawn, named, reveal) {
   return { nodes, edges };
 }
 
+/** Returns the groups that one waits for, but for those that an arrow from another of them leads to. @param {Group[]} groups @param {Group} group */
+function nearestBlockers(groups, { waitsFor, object }) {
+  const all = waitsFor.slice(0, maxBlockers).filter((at) => groups[at]);
+  const implied = (/** @type {number} */ at) =>
+    !groups[at].holds.includes(object) && all.some((other) => other !== at && groups[other].waitsFor.includes(at));
+  const nearest = all.filter((at) => !implied(at));
+  return (nearest.length ? nearest : all.slice(0, 1)).map((at) => groups[at]);
+}
+
 /** @param {Group} group */
 function who({ count: n, goroutines }) {
   return n === 1 && goroutines.length ? `g${goroutines[0]}` : `${n.toLocaleString("en")} ×`;
 }
 
+/** Returns a group's innermost frame of the user's. The standard library's goroutines are known by their outermost. @param {Group} group */
+function frameOf({ stack }) {
+  return (
+    stack.find((frame) => !frame.std) ?? stack.findLast((frame) => !frame.function.startsWith("runtime.")) ?? stack[0]
+  );
+}
+
 /** @param {Group} group */
-function functionOf({ stack }) {
-  const name = siteOf(stack)?.function ?? "";
-  return name.slice(name.lastIndexOf("/") + 1).replace(/^[^.]*\./, "");
+function functionOf(group) {
+  return localName(frameOf(group)?.function ?? "");
 }
 
 /** @param {Group} group */
@@ -115,7 +139,7 @@ function groupItem(model, group, named) {
     "summary",
     {},
     html("b", {}, `${who(group)} ${functionOf(group)} `),
-    faint(`${place(siteOf(stack))} `),
+    faint(`${place(frameOf(group))} `),
     facts.filter(Boolean).join(" · "),
   );
   const item = html("details", { class: named ? "group named" : "group" }, summary);

@@ -48,7 +48,8 @@ export function groupLanes(model, lanes, byObject, toggled) {
     }
   };
   arrange(roots);
-  return roots;
+  // Most tests of a suite hardly synchronize, and would fill the first screens.
+  return byObject ? roots : roots.sort((a, b) => b.size - a.size);
 }
 
 /** @param {Lane} group @param {Lane[]} children */

@@ -2,7 +2,7 @@
 
 import { firstAtLeast } from "./bisect.js";
 import { Shape } from "./model.js";
-import { count } from "./words.js";
+import { count, localName } from "./words.js";
 
 /** @import {Overtakes, Step} from "./finding.js" */
 /** @import {Model} from "./model.js" */
@@ -73,6 +73,11 @@ export class Lane {
     this.key = key;
     this.first = first;
     this.last = first;
+  }
+
+  /** How many spans it has, but for those in a queue. */
+  get size() {
+    return this.rows.reduce((sum, row) => sum + row.spans.length, this.instants.spans.length);
   }
 
   get marked() {
@@ -191,6 +196,6 @@ export function laneName(model, lane, byObject) {
 /** Returns a goroutine's function without its package or its test. @param {Model} model @param {number} goroutine */
 export function shortName(model, goroutine) {
   const { name, test } = model.header.goroutines[goroutine];
-  const local = name.slice(name.indexOf(".") + 1);
-  return local.startsWith(`${test.split("/")[0]}.`) ? local.slice(local.indexOf(".") + 1) : local;
+  const local = localName(name);
+  return local.startsWith(`${test.split("/")[0]}.`) ? localName(local) : local;
 }

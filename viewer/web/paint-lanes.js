@@ -1,13 +1,13 @@
 // Paints the lanes. Spans too small to see are merged and skipped by search,
 // so the cost follows the pixels on the screen and not the size of the trace.
 
-import { shorten, textWidth } from "./canvas.js";
+import { textWidth } from "./canvas.js";
 import { laneName } from "./lanes.js";
 import { Attr, Flag, Shape } from "./model.js";
 import { paintCounter, paintQueue } from "./paint-charts.js";
 import { rulerHeight } from "./scene.js";
 import { assignHues, boldFont } from "./theme.js";
-import { action } from "./words.js";
+import { action, localName } from "./words.js";
 
 /** @import {Canvas} from "./canvas.js" */
 /** @import {Lane, Row} from "./lanes.js" */
@@ -23,8 +23,6 @@ const minInstantGap = 7;
 /** A narrower wait has an arrow only under the pointer. */
 const minArrowWidth = 10;
 const minLabelWidth = 26;
-/** A label clipped to fewer characters says nothing. */
-const minClippedLength = 8;
 const indent = 12;
 
 export class LanePainter {
@@ -77,7 +75,7 @@ export class LanePainter {
   callerOf(lane) {
     const name = lane.steps.at(-1)?.site.function;
     if (!name || this.scene.byObject || this.scene.model.header.goroutines[lane.key]?.name === name) return "";
-    return `in ${name.slice(name.indexOf(".") + 1)}`;
+    return `in ${localName(name)}`;
   }
 
   /** @param {Lane[]} lanes */
@@ -110,12 +108,10 @@ export class LanePainter {
       const crossing = lines.filter(({ x, top, bottom }) => x > left && x < right && top < y + 7 && bottom > y - 7);
       const edges = [left, ...crossing.map((line) => line.x).sort((a, b) => a - b), right];
       const gaps = edges.slice(1).map((end, at) => ({ x: edges[at] + 7, room: end - edges[at] - 12 }));
-      const widest = gaps.reduce((best, gap) => (gap.room > best.room ? gap : best));
-      const choices = texts();
-      const text = choices.find((each) => textWidth(each) <= widest.room) ?? shorten(choices.at(-1) ?? "", widest.room);
-      const gap = gaps.find(({ room }) => textWidth(text) <= room);
-      if (gap && text.length >= Math.min(minClippedLength, choices.at(-1)?.length ?? 1))
-        this.canvas.label(text, gap.x, y, colour, fill);
+      const widest = Math.max(...gaps.map((gap) => gap.room));
+      const text = texts().find((each) => textWidth(each) <= widest);
+      const gap = text && gaps.find(({ room }) => textWidth(text) <= room);
+      if (gap) this.canvas.label(text, gap.x, y, colour, fill);
     }
   }
 
@@ -239,10 +235,12 @@ export class LanePainter {
     const { id, name } = model.header.goroutines[this.spans.goroutine[span]];
     if (byObject || lane.overtakes) return [`held by g${id} ${name}`, `g${id}`];
     const full = action(model, span);
-    if (object < 0) return [full, full.split(", ")[0]];
+    const select = this.spans.flags[span] & Flag.select;
+    if (object < 0) return [full, select ? "waits in select" : full.split(", ")[0]];
     const objectName = model.objectName(object);
-    if (this.spans.flags[span] & Flag.select) return [full, `select, ended by ${objectName}`, `select: ${objectName}`];
-    return [full, full.split(", ")[0], objectName];
+    if (select) return [full, `select, ended by ${objectName}`, "select"];
+    const parts = objectName.replace(/ #\d+$/, "").split(".");
+    return [full, full.split(", ")[0], objectName, ...parts.map((_, at) => parts.slice(at).join("."))];
   }
 
   /** Paints a tick wherever a member of a group does something. @param {Lane} lane @param {number} y */

@@ -20,8 +20,12 @@ export function queueOf(spans, waits) {
 class Queue {
   /** @param {Spans} spans @param {Row} waits */
   constructor(spans, waits) {
-    const starts = waits.spans.map((span) => spans.start[span]);
-    const ends = new Float64Array(waits.spans.map((span) => spans.end[span])).sort();
+    const [starts, ends] = [new Float64Array(waits.spans.length), new Float64Array(waits.spans.length)];
+    for (let i = 0; i < starts.length; i++) {
+      starts[i] = spans.start[waits.spans[i]];
+      ends[i] = spans.end[waits.spans[i]];
+    }
+    ends.sort();
     this.times = new Float64Array(2 * starts.length);
     /** The length from each time on. */
     this.lengths = new Int32Array(this.times.length);

@@ -71,7 +71,7 @@ export class Scene {
 
   /** The width of the lanes' names. */
   get gutter() {
-    return Math.round(Math.min(Math.max(this.width * 0.2, 130), 260));
+    return Math.round(Math.min(Math.max(this.width * (this.chosen ? 0.2 : 0.28), 130), 260));
   }
 
   /** The width at the right edge that is kept for the arrows of endless waits. */

@@ -3,6 +3,7 @@
 import { byId, faint, fill, html } from "./dom.js";
 import { arrowEnds, describeStep } from "./finding.js";
 import { assignHues } from "./theme.js";
+import { localName } from "./words.js";
 
 /** @import {App} from "./app.js" */
 /** @import {Link, LocatedFinding, Step} from "./finding.js" */
@@ -62,7 +63,7 @@ export function showSchedule(app, located) {
 
   const names = lanes.map((lane) => {
     const { goroutine, function: name } = lane[lane.length - 1].site;
-    const label = html("div", {}, html("b", {}, `g${goroutine} `), faint(name.slice(name.indexOf(".") + 1)));
+    const label = html("div", {}, html("b", {}, `g${goroutine} `), faint(localName(name)));
     return styled(label, { height: `${lane.length * rowHeight + laneGap}px` });
   });
   const tracks = lanes.map((lane) =>

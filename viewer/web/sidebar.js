@@ -149,7 +149,11 @@ function stepItem(app, model, step) {
     "li",
     { class: `step ${step.style}` },
     html("span", { class: "number" }, step.label),
-    link(() => app.jump(step.time), `g${site.goroutine} `, html("b", {}, `${site.role} ${step.subject}`)),
+    link(
+      () => app.jump(step.time),
+      `${site.goroutine ? `g${site.goroutine}` : model.header.events ? "the runtime" : "another goroutine"} `,
+      html("b", {}, `${site.role} ${step.subject}`),
+    ),
     excerpt(model, site),
     site.file &&
       html("details", {}, html("summary", {}, `${place(site)} ${site.function}`), stackList(model, site.stack ?? [])),

@@ -28,7 +28,7 @@ export function showTests(app, model) {
   const all = testRows(app, model);
   // A subtest is counted with its test, and has a row of its own only if it stands out or is asked for.
   const standsOut = (/** @type {TestRow} */ row) => !row.name.includes("/") || row.result !== "passed" || query !== "";
-  const rows = all.filter((row) => passes(row.name) && standsOut(row));
+  const rows = all.filter((row) => passes(row.name) && standsOut(row)).sort((a, b) => b.events - a.events);
   const open = (/** @type {TestRow} */ { name, start, end }) => {
     const margin = (end - start) * 0.03;
     app.go({ trace, std, query: `test="${name}"`, times: [start - margin, end + margin] });

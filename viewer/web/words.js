@@ -36,6 +36,11 @@ export function place(frame) {
   return frame?.file ? `${frame.file.slice(frame.file.lastIndexOf("/") + 1)}:${frame.line}` : "";
 }
 
+/** Returns a function's name without its package. @param {string} name */
+export function localName(name) {
+  return name.slice(name.indexOf(".") + 1);
+}
+
 /** Returns the innermost frame of the user's code, or else the innermost. @param {Frame[]} frames */
 export function siteOf(frames) {
   return frames.find((frame) => !frame.std) ?? frames[0];

@@ -19,6 +19,8 @@ type test struct {
 	Goroutines int           `json:"goroutines"`
 	Events     int64         `json:"events"`
 	LockWait   time.Duration `json:"lockWait"`
+
+	running int
 }
 
 // A testList has the tests in the order of their starts.
@@ -29,28 +31,40 @@ type testList struct {
 
 func (l *testList) step(step *state.Step, now time.Duration) {
 	if step.Op == trace.OpTestStart {
-		if l.latest == nil {
-			l.latest = map[string]*test{}
-		}
-		t := &test{Name: sanitize.Line(step.Text), Start: now, Goroutines: 1}
-		l.all, l.latest[step.Text] = append(l.all, t), t
-		// The goroutine began as one of the parent test's, and is now this one's.
-		if parent := l.latest[parentOf(step.Text)]; parent != nil && parent.Goroutines > 1 {
-			parent.Goroutines--
-		}
+		l.start(step.Text, now)
 	}
 	t := l.latest[step.Goroutine.Test]
 	if t == nil || step.Op == trace.OpStatus {
 		return
 	}
 	t.Events++
-	switch {
-	case step.Op == trace.OpStart:
+	switch step.Op {
+	case trace.OpStart:
 		t.Goroutines++
-	case step.Op == trace.OpTestEnd && step.Flags.Has(trace.Failed):
-		t.End, t.Result = now, "failed"
-	case step.Op == trace.OpTestEnd:
-		t.End, t.Result = now, "passed"
+	case trace.OpTestEnd:
+		if t.running--; t.running > 0 {
+			break
+		}
+		if t.End, t.Result = now, "passed"; step.Flags.Has(trace.Failed) {
+			t.Result = "failed"
+		}
+	}
+}
+
+func (l *testList) start(name string, now time.Duration) {
+	// synctest.Test starts a test inside another of the same name.
+	if t := l.latest[name]; t != nil && t.running > 0 {
+		t.running++
+		return
+	}
+	if l.latest == nil {
+		l.latest = map[string]*test{}
+	}
+	t := &test{Name: sanitize.Line(name), Start: now, Goroutines: 1, running: 1}
+	l.all, l.latest[name] = append(l.all, t), t
+	// The goroutine began as one of the parent test's, and is now this one's.
+	if parent := l.latest[parentOf(name)]; parent != nil && parent.Goroutines > 1 {
+		parent.Goroutines--
 	}
 }
 

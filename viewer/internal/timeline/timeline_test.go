@@ -175,15 +175,15 @@ func TestTestsCountTheirOwnGoroutines(t *testing.T) {
 	mu := b.Object(trace.KindMutex, "mu")
 	parent := b.Main.Test("TestA")
 	sub := parent.Test("TestA/sub")
-	helper := sub.Go("helper").Lock(mu)
+	helper := sub.Test("TestA/sub").Lock(mu) // as in a synctest bubble
 	sub.Block(mu)
-	helper.Unlock(mu)
+	helper.Unlock(mu).Emit(trace.Event{Op: trace.OpTestEnd, Text: "TestA/sub"})
 	sub.Lock(mu).Emit(trace.Event{Op: trace.OpTestEnd, Text: "TestA/sub", Flags: trace.Failed})
 	var got []string
 	for _, test := range Summarize(b.Trace(), nil).tests.all {
 		got = append(got, fmt.Sprintf("%s %q %d %v", test.Name, test.Result, test.Goroutines, test.LockWait))
 	}
-	if diff := cmp.Diff([]string{`TestA "" 1 0s`, `TestA/sub "failed" 2 2µs`}, got); diff != "" {
+	if diff := cmp.Diff([]string{`TestA "" 1 0s`, `TestA/sub "failed" 2 3µs`}, got); diff != "" {
 		t.Errorf("(-want +got):\n%s", diff)
 	}
 }
