@@ -93,7 +93,7 @@ func TestMissingAnchorIsExplained(t *testing.T) {
 		t.Fatal(err)
 	}
 	_, err := Prepare(small)
-	for _, want := range []string{"runtime/chan.go: chansend", "Go 1.26 and 1.27", "synchtest"} {
+	for _, want := range []string{"runtime/chan.go: chansend", "Go 1.26 and 1.27", "GOTOOLCHAIN"} {
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("want %q in %v", want, err)
 		}
