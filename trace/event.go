@@ -117,8 +117,8 @@ const (
 	// or end, and look at a channel that is closed or empty. At any other
 	// operation it is stopped for good, with an OpSteer.
 	OpProbe Op = wire.OpProbe
-	// OpSteer says that syncscope holds G back, for Arg nanoseconds at most,
-	// before an operation at Stack. A second, Final one lets it go.
+	// OpSteer says that a schedule makes G give way at Stack, and holds it for at
+	// most Arg nanoseconds if that is not 0. A second, Final one lets it go on.
 	OpSteer Op = wire.OpSteer
 	// OpExit says that the program chose to exit with status Arg. The final
 	// census, if any, follows.

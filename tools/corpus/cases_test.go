@@ -100,7 +100,9 @@ func (p program) run(t *testing.T, limit time.Duration) (outcome, bool) {
 		transforms[*transformName](t, files)
 	}
 	args := slices.Concat(p.Flags, strings.Fields(*extraFlags), []string{"."})
-	o := syncscope(t, writeModule(t, files, *goLine), limit, "test", args...)
+	dir := writeModule(t, files, *goLine)
+	o := syncscope(t, dir, limit, "test", args...)
+	checkReplays(t, dir, o)
 	return o, p.isRight(o, marked)
 }
 

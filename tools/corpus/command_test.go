@@ -50,6 +50,7 @@ func runWithBinary(m *testing.M) error {
 		return err
 	}
 	m.Run()
+	printReplays()
 	return nil
 }
 
@@ -60,7 +61,7 @@ type (
 	}
 	finding struct {
 		ID, Kind, Evidence, Severity string
-		Message, Detail, Fix         string
+		Message, Detail, Fix, Replay string
 		Sites                        []site
 	}
 	site struct {

@@ -51,6 +51,7 @@ func TestGoker(t *testing.T) {
 			if *show {
 				t.Log(o.output)
 			}
+			checkReplays(t, dir, o)
 			mu.Lock()
 			defer mu.Unlock()
 			ran++
