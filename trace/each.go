@@ -11,9 +11,10 @@ const (
 
 // Each calls visit for every event in order, until visit returns false. The
 // event is valid only during the call.
-func (t *Trace) Each(visit func(*Event) bool) error {
-	r := t.Reader()
-	for r.count < shortTrace {
+func (t *Trace) Each(visit func(*Event) bool) error { return t.Reader().each(visit) }
+
+func (r *Reader) each(visit func(*Event) bool) error {
+	for end := r.count + shortTrace; r.count < end; {
 		e, err := r.Next()
 		if err != nil || !visit(e) {
 			return unlessEnd(err)

@@ -67,7 +67,7 @@ func indexBinary(r io.ReaderAt, size int64, readSymbols symbolReader) (*binaryFi
 	if !(f.tick > 0 && f.tick < 1e6) {
 		return nil, Info{}, damaged("its clock has no rate")
 	}
-	chunks, err := f.index(size)
+	chunks, err := f.index(wire.HeadSize, size)
 	if err != nil {
 		return nil, Info{}, err
 	}
@@ -106,12 +106,12 @@ func readHead(r io.ReaderAt, size int64) ([]byte, error) {
 	return head, nil
 }
 
-// index lists the file's chunks.
-func (f *binaryFile) index(size int64) ([]chunk, error) {
+// index lists the file's chunks from an offset on.
+func (f *binaryFile) index(from, size int64) ([]chunk, error) {
 	var chunks []chunk
 	var head [wire.ChunkHead]byte
 	le := binary.LittleEndian
-	for at := int64(wire.HeadSize); at+wire.ChunkHead <= size; {
+	for at := from; at+wire.ChunkHead <= size; {
 		if n, err := f.r.ReadAt(head[:], at); n < len(head) {
 			return nil, err
 		}

@@ -60,6 +60,7 @@ func (e *rawEvent) decodeExtra(in *cursor) {
 
 // A stream is the events that one P recorded.
 type stream struct {
+	id      uint16
 	head    rawEvent
 	in      cursor
 	current chunk
@@ -79,7 +80,7 @@ type merger struct {
 func (f *binaryFile) merge() eventSource {
 	m := &merger{file: f, err: io.EOF, resolver: resolver{tick: f.tick, stacks: f.stacks}}
 	for _, chunks := range f.streams {
-		s := &stream{rest: chunks}
+		s := &stream{id: chunks[0].stream, rest: chunks}
 		ok, err := m.advance(s)
 		if err != nil {
 			m.heap, m.err = nil, err
@@ -89,10 +90,20 @@ func (f *binaryFile) merge() eventSource {
 			m.heap = append(m.heap, s)
 		}
 	}
+	m.heapify()
+	return m
+}
+
+func (m *merger) heapify() {
 	for i := len(m.heap) / 2; i >= 0; i-- {
 		m.siftDown(i)
 	}
-	return m
+}
+
+// before orders streams by their next events. Ties go by number, so that every way
+// of reading a file gives the same order.
+func (s *stream) before(other *stream) bool {
+	return s.head.stamp < other.head.stamp || s.head.stamp == other.head.stamp && s.id < other.id
 }
 
 // advance moves s to its next event. It returns io.EOF where the stream is cut,
@@ -164,10 +175,10 @@ func (m *merger) next(e *Event) error {
 func (m *merger) siftDown(i int) {
 	for h := m.heap; ; {
 		child := 2*i + 1
-		if child+1 < len(h) && h[child+1].head.stamp < h[child].head.stamp {
+		if child+1 < len(h) && h[child+1].before(h[child]) {
 			child++
 		}
-		if child >= len(h) || h[i].head.stamp <= h[child].head.stamp {
+		if child >= len(h) || h[i].before(h[child]) {
 			return
 		}
 		h[i], h[child] = h[child], h[i]

@@ -60,15 +60,16 @@ func Classes(r *Result) lockorder.Classes { return r.classes }
 // A Detector is the analysis of one trace.
 type Detector struct {
 	*analysis.Run
-	result Result
+	result  Result
+	running map[string]int
 }
 
 // New returns a detector for a trace whose events are yet to come. It also runs
 // the caller's own analyzers.
 func New(info *trace.Info, files *source.Files, options analysis.Options, own ...*analysis.Analyzer) *Detector {
-	d := new(Detector)
+	d := &Detector{running: map[string]int{}}
 	counter := &analysis.Analyzer{Name: "count", Doc: "counts tests and goroutines", Start: func(pass *analysis.Pass) any {
-		pass.On(d.count, trace.OpStart, trace.OpTestStart)
+		pass.On(d.count, trace.OpStart, trace.OpTestStart, trace.OpTestEnd)
 		return nil
 	}}
 	d.Run = analysis.Start(info, files, options, append(slices.Concat(Passes, own), counter)...)
@@ -76,10 +77,18 @@ func New(info *trace.Info, files *source.Files, options analysis.Options, own ..
 }
 
 func (d *Detector) count(step *state.Step) {
-	if step.Op == trace.OpStart {
+	switch test := step.Text; {
+	case step.Op == trace.OpStart:
 		d.result.Goroutines++
-	} else if !strings.Contains(step.Text, "/") {
-		d.result.Tests++
+	case strings.Contains(test, "/"):
+	case step.Op == trace.OpTestStart:
+		// A test starts again inside a testing/synctest bubble, and a benchmark for each round.
+		if depth, seen := d.running[test]; depth == 0 && (!seen || !strings.HasPrefix(test, "Benchmark")) {
+			d.result.Tests++
+		}
+		d.running[test]++
+	default:
+		d.running[test] = max(d.running[test]-1, 0)
 	}
 }
 

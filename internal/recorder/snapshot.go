@@ -35,19 +35,26 @@ func Snapshot(from Position) ([]byte, Position) {
 	if number == 0 {
 		return nil, from
 	}
+	until := complete()
+	c := copier{session: number, from: from}
+	if !c.copyChunks() || !c.finish(until) {
+		return nil, from
+	}
+	return c.out[:c.size], Position{until, c.symbols, number, oldestOpen}
+}
+
+// complete returns the present stamp, once all earlier events are in their chunks.
+//
+//go:norace
+func complete() uint64 {
 	until := now()
-	// An event stamped before until may still be on its way into its chunk.
 	for i := range min(maxProcs, runtime.GOMAXPROCS(0)) {
 		// Once a P is busy with a later event, it has finished the earlier ones.
 		for p := &buffers.procs[i]; p.busy && p.Stamp < until; {
 			yield()
 		}
 	}
-	c := copier{session: number, from: from}
-	if !c.copyChunks() || !c.finish(until) {
-		return nil, from
-	}
-	return c.out[:c.size], Position{until, c.symbols, number, oldestOpen}
+	return until
 }
 
 // oldestOpen returns the lowest offset at which events may still be written.

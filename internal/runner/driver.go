@@ -229,6 +229,9 @@ func (d *Driver) outcome(succeeded bool, output *goOutput) (*Outcome, error) {
 	if err != nil {
 		return nil, err
 	}
+	acrossPackages := report.Report{Findings: all.Classes.Conflicts()}
+	d.job.Policy.Apply(&acrossPackages)
+	all.Report.Add(acrossPackages)
 	switch ranToTheEnd := all.Report.Summary.Packages > 0 && !all.Failed; {
 	case !d.job.interrupted():
 		// If no watcher made the go command fail, it has said itself what did.

@@ -14,6 +14,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/syncscope/syncscope/internal/analysis/passes/lockorder"
 	"github.com/syncscope/syncscope/internal/report"
 )
 
@@ -27,6 +28,7 @@ const envJob = "SYNCSCOPE_JOB"
 const (
 	jobFile       = "job.json"
 	progressExt   = ".progress"
+	announceExt   = ".announced"
 	claimExt      = ".shown"
 	interruptFile = "interrupted"
 	outcomeExt    = ".outcome"
@@ -92,10 +94,13 @@ type Outcome struct {
 	Errors []string
 	// Shown are the IDs of findings that have been printed.
 	Shown []string
+	// Classes are the orders in which classes of locks were taken, to compare packages by.
+	Classes lockorder.Classes
 }
 
 func (o *Outcome) add(other Outcome) {
 	o.Report.Add(other.Report)
+	o.Classes.Add(other.Classes)
 	o.Failed = o.Failed || other.Failed
 	o.Unable = o.Unable || other.Unable
 	o.Errors = append(o.Errors, other.Errors...)

@@ -2,7 +2,6 @@ package runner
 
 import (
 	"encoding/binary"
-	"errors"
 	"io"
 	"os"
 	"os/exec"
@@ -38,6 +37,8 @@ type run struct {
 	hang *detect.Hang
 	// cut says that it was ended by the limit or by an interrupt.
 	cut bool
+	// traces are the analyses of its trace and of its children's, as far as they have come.
+	traces map[string]*liveTrace
 	course
 }
 
@@ -67,8 +68,8 @@ func (w *watcher) execute(l launch) (*run, error) {
 	if err := cmd.Start(); err != nil {
 		return nil, err
 	}
-	r := &run{dir: dir}
-	if err := w.await(cmd, r, l.limit); cmd.ProcessState == nil {
+	r := &run{dir: dir, traces: map[string]*liveTrace{}}
+	if err := w.await(cmd, r, l); cmd.ProcessState == nil {
 		return nil, err
 	}
 	r.took, r.status, r.trace = time.Since(start), cmd.ProcessState.ExitCode(), topTrace(dir)
@@ -86,28 +87,26 @@ func (w *watcher) execute(l launch) (*run, error) {
 	return r, nil
 }
 
-func (w *watcher) await(cmd *exec.Cmd, r *run, limit time.Duration) error {
+func (w *watcher) await(cmd *exec.Cmd, r *run, l launch) error {
 	const grace = 5 * time.Second
 	done := make(chan error, 1)
 	go func() { done <- cmd.Wait() }()
-	ticker := time.NewTicker(25 * time.Millisecond)
-	defer ticker.Stop()
 	var outOfTime, killDue <-chan time.Time
 	abort := w.abort
-	if limit > 0 {
-		outOfTime = time.After(limit)
+	if l.limit > 0 {
+		outOfTime = time.After(l.limit)
 	}
-	hangs := hangWatch{dir: r.dir, judged: map[string]byte{}}
+	hangs := w.watchHangs(r, l.output == nil)
 	for {
 		select {
 		case err := <-done:
+			if hangs.end(); len(hangs.hung) > 0 {
+				r.hang = <-hangs.hung
+			}
 			r.cut = r.cut || w.job.interrupted()
 			return err
-		case <-ticker.C:
-			if killDue != nil {
-				continue
-			}
-			if r.hang = hangs.look(); r.hang != nil {
+		case r.hang = <-hangs.hung:
+			if killDue == nil {
 				killDue = time.After(4 * grace)
 			}
 		case sig := <-w.signals:
@@ -122,79 +121,6 @@ func (w *watcher) await(cmd *exec.Cmd, r *run, limit time.Duration) error {
 			_ = cmd.Process.Kill()
 		}
 	}
-}
-
-// A hangWatch judges each census that a running process or its children take.
-type hangWatch struct {
-	dir          string
-	top          string
-	judged       map[string]byte // the count of censuses at the latest look, by file
-	rested       time.Time
-	nextChildren time.Time
-}
-
-// look returns the hang for which it has told the process to finish, if any.
-func (h *hangWatch) look() *detect.Hang {
-	start := time.Now()
-	if start.Before(h.rested) {
-		return nil
-	}
-	// Judging takes at most a quarter of the time, however long the trace.
-	defer func() { h.rested = time.Now().Add(3 * time.Since(start)) }()
-	if start.After(h.nextChildren) {
-		h.nextChildren = start.Add(time.Second)
-		for _, child := range childTraces(h.dir) {
-			// A child may be meant to block until it is killed, but not to deadlock.
-			if h.judge(child) != nil && deadlocked(child) {
-				_ = finish(child)
-			}
-		}
-	}
-	if h.top == "" {
-		h.top = topTrace(h.dir)
-	}
-	if hang := h.judge(h.top); hang != nil && finish(h.top) == nil {
-		return hang
-	}
-	return nil
-}
-
-func (h *hangWatch) judge(path string) *detect.Hang {
-	censuses := readHead(path)[wire.HeadCensuses]
-	if censuses == h.judged[path] {
-		return nil
-	}
-	// A trace that is being written may fail to read; the next look tries again.
-	t, err := trace.Open(path)
-	if err != nil {
-		return nil
-	}
-	defer t.Close()
-	hang, err := detect.Hung(t)
-	if err == nil {
-		h.judged[path] = censuses
-	}
-	return hang
-}
-
-func deadlocked(path string) bool {
-	t, err := trace.Open(path)
-	if err != nil {
-		return false
-	}
-	defer t.Close()
-	result, err := detect.Analyze(t, detect.Options{})
-	return err == nil && slices.ContainsFunc(result.Findings, func(f detect.Finding) bool { return f.Kind == detect.Deadlock })
-}
-
-// finish tells the process that writes a trace to take its last census and exit.
-func finish(path string) error {
-	file, err := os.OpenFile(path, os.O_WRONLY, 0)
-	if err != nil {
-		return err
-	}
-	_, err = file.WriteAt([]byte{1}, wire.HeadCommand)
-	return errors.Join(err, file.Close())
 }
 
 // readHead returns a trace's header, or zeros if there is none yet.

@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"strconv"
+	"time"
 
 	"github.com/syncscope/syncscope/internal/progress"
 )
@@ -51,4 +52,30 @@ func (d *Driver) activity() string {
 		return "building an instrumented standard library, which later runs reuse"
 	}
 	return "building"
+}
+
+// announce shows the user a text while the binary still runs.
+func (w *watcher) announce(text string) {
+	switch {
+	case !w.job.Testing:
+		fmt.Fprint(os.Stderr, text)
+	case w.framed():
+		fmt.Fprint(w.stdout, text) // whoever reads the JSON takes standard error for a failure
+	default:
+		_ = writeWhole(w.job.path(fmt.Sprintf("%d-%d%s", time.Now().UnixNano(), os.Getpid(), announceExt)), []byte(text))
+	}
+}
+
+// showAnnouncements prints what the watchers have announced since the last time.
+func (d *Driver) showAnnouncements() {
+	entries, _ := os.ReadDir(d.job.Dir)
+	for _, entry := range entries {
+		if filepath.Ext(entry.Name()) != announceExt {
+			continue
+		}
+		path := d.job.path(entry.Name())
+		if text, err := os.ReadFile(path); err == nil && os.Remove(path) == nil {
+			fmt.Fprint(os.Stderr, progress.Cleared(string(text)))
+		}
+	}
 }

@@ -62,8 +62,10 @@ func (d *Driver) supervise(cmd *exec.Cmd) (succeeded bool, err error) {
 
 	var giveUp <-chan time.Time
 	var latest time.Time
-	for {
+	for ticks := time.Tick(10 * signalPoll); ; {
 		select {
+		case <-ticks:
+			d.showAnnouncements()
 		case err := <-done:
 			d.awaitWatchers(signals)
 			if _, exited := errors.AsType[*exec.ExitError](err); exited {

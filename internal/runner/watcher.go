@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/syncscope/syncscope/detect"
+	"github.com/syncscope/syncscope/internal/detector"
 	"github.com/syncscope/syncscope/internal/gcpace"
 	"github.com/syncscope/syncscope/internal/report"
 	"github.com/syncscope/syncscope/internal/sanitize"
@@ -176,6 +177,7 @@ func (w *watcher) watch() error {
 		w.noteCourse()
 	}
 	w.outcome.Report.Summary.Count(w.first.Result)
+	w.outcome.Classes = detector.Classes(w.first.Result)
 	w.noteEnd()
 	findings, err := w.withTrace(w.first, w.first.Findings, w.job.Out != "" || w.job.KeepAll)
 	if err == nil {
@@ -222,22 +224,19 @@ func (w *watcher) rerun(findings []detect.Finding, replayed *schedule.Plan) (_ [
 }
 
 func (w *watcher) analyze(r *run, path string) (*analysis, error) {
-	t, err := trace.Open(path)
+	t := w.liveTrace(r, path, nil)
+	result, err := t.finish()
 	if err != nil {
 		return nil, err
 	}
-	defer t.Close()
-	result, err := w.job.Policy.Analyze(t)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return &analysis{run: r, Result: result, partial: len(t.Info.Notices) > 0}, nil
+	delete(r.traces, path)
+	return &analysis{run: r, Result: result, partial: len(t.detector.Info.Notices) > 0}, nil
 }
 
 // analyzeChildren adds the findings of the processes that the binary started.
 func (w *watcher) analyzeChildren() error {
 	for _, path := range childTraces(w.first.dir) {
-		a, err := w.analyze(&run{trace: path}, path)
+		a, err := w.analyze(&run{trace: path, traces: w.first.traces}, path)
 		if errors.Is(err, trace.ErrNotTrace) || errors.Is(err, trace.ErrDamaged) {
 			continue // it was killed before it had begun, or is still running
 		}

@@ -170,20 +170,27 @@ func receiverOf(f *ast.FuncDecl) string {
 	return ""
 }
 
-// statements lists, in the order of the source, those that stand in a block.
-func statements(body ast.Node) []ast.Stmt {
-	var all []ast.Stmt
+// statements lists, in the order of the source, those that stand in a block, or a
+// struct's fields.
+func statements(body ast.Node) []ast.Node {
+	var all []ast.Node
 	ast.Inspect(body, func(n ast.Node) bool {
 		switch n := n.(type) {
 		case *ast.BlockStmt:
-			all = append(all, n.List...)
+			for _, stmt := range n.List {
+				all = append(all, stmt)
+			}
 		case *ast.CaseClause:
-			all = append(all, n.Body...)
+			for _, stmt := range n.Body {
+				all = append(all, stmt)
+			}
+		case *ast.Field:
+			all = append(all, n)
 		case *ast.LabeledStmt:
 			all = append(all, n.Stmt)
 		}
 		return true
 	})
-	slices.SortFunc(all, func(a, b ast.Stmt) int { return int(a.Pos() - b.Pos()) })
+	slices.SortFunc(all, func(a, b ast.Node) int { return int(a.Pos() - b.Pos()) })
 	return all
 }

@@ -22,8 +22,8 @@ var recordingPatches = []patch{
 	}},
 	{file: "runtime/time.go", edits: []edit{
 		{in: "timeSleep", where: first, code: "syncscopeSleep(ns)"},
-		{in: "newTimer", where: before, anchor: "t.modify(", code: "syncscopeArm(&t.timer, when)"},
-		{in: "resetTimer", where: before, anchor: "return t.reset(", code: "syncscopeArm(&t.timer, when)"},
+		{in: "newTimer", where: before, anchor: "t.modify(", code: "syncscopeArm(&t.timer, when, arg)"},
+		{in: "resetTimer", where: before, anchor: "return t.reset(", code: "syncscopeArm(&t.timer, when, t.arg)"},
 		{in: "timer.unlockAndRun", where: before, anchor: "f(arg, seq, delay)", code: "getg().syncscope.timer = uintptr(unsafe.Pointer(t))"},
 		{in: "timer.unlockAndRun", where: after, anchor: "f(arg, seq, delay)", code: "getg().syncscope.timer = 0"},
 	}},
@@ -98,11 +98,13 @@ var recorderImports = []string{stdPrefix + "recorder", wireImport}
 
 const (
 	manner       = "syncscopeManner(block, 0)"
-	selectManner = "syncscopeManner(block, syncscopeFlagSelect)"
+	selectManner = "syncscopeManner(block, syncscopeSelectFlags(scases))"
 	sendOnClosed = "syncscopeMisuse(c, syncscopeRuleSendOnClosed)"
 )
 
 var chanEdits = []edit{
+	// This fills padding, so a channel stays as large as it is.
+	{in: "hchan", where: after, anchor: "elemsize ", code: "syncscopeTimer uint8"},
 	{in: "makechan", where: before, anchor: "return c", code: "syncscopeMade(c)"},
 
 	{in: "chansend", where: first, code: "syncscopePoint(syncscopeOpSend)"},

@@ -26,6 +26,7 @@ const (
 	HeadExited   = 59  // byte: 1 once HeadExitCode is set
 	HeadCensuses = 60  // uint32: censuses completed
 	HeadExitCode = 64  // int32: the status that the program chose
+	HeadComplete = 72  // uint64: while it is recorded, all events before this stamp are in the file
 	HeadRun      = 96  // byte: Run bits, under the controlled scheduler
 	HeadOutside  = 97  // byte: why that run took real time, an Outside constant
 	HeadDigest   = 100 // uint32: a hash of its steps

@@ -72,6 +72,11 @@ func (g *Graph) cycleIn(d graph.Directed, component []int32, limit Basis) *Cycle
 	return best
 }
 
+// Guessed reports whether an edge of the path is a guess.
+func (c *Cycle) Guessed() bool {
+	return slices.ContainsFunc(c.Edges, func(e Edge) bool { return e.Basis == ByGuess })
+}
+
 // has reports whether n is a member. The nil Cycle has none.
 func (c *Cycle) has(n *Node) bool {
 	if c == nil {

@@ -6,6 +6,7 @@ import (
 	"github.com/syncscope/syncscope/internal/analysis"
 	"github.com/syncscope/syncscope/internal/analysis/stacks"
 	"github.com/syncscope/syncscope/internal/finding"
+	"github.com/syncscope/syncscope/internal/idioms"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -36,13 +37,22 @@ var activities = map[trace.State]string{
 	trace.StateRunning: "is running", trace.StateSleeping: "sleeps", trace.StateExternal: "waits for I/O",
 }
 
+// KnownWait returns what the wait of n in the standard library means. A goroutine that
+// keeps a resource is not waiting for it to be closed while it waits for I/O.
+func (n *Node) KnownWait() (idioms.Wait, bool) {
+	known, ok := idioms.WaitOf(n.At.Stack)
+	return known, ok && (known.Keeps == "" || n.Blocked) && !n.WantsLock()
+}
+
 // Step describes where n is, on the given object if it has a choice.
 func (n *Node) Step(o *state.Object) analysis.Step {
 	step := analysis.Blocks(n.Verb(), n.At, nil)
 	if o == nil {
 		o = n.MainSide().Object
 	}
-	switch {
+	switch known, ok := n.KnownWait(); {
+	case ok:
+		step.Role, step.Object = "waits for", known.For
 	case o != nil:
 		step.On = o.Object
 	case n.Parked:
@@ -52,7 +62,7 @@ func (n *Node) Step(o *state.Object) analysis.Step {
 	case activities[n.State] != "":
 		step.Role = activities[n.State]
 	}
-	if at := slices.IndexFunc(n.Edges, func(e Edge) bool { return e.To != nil && e.Object == o }); at >= 0 {
+	if at := slices.IndexFunc(n.Edges, func(e Edge) bool { return e.To != nil && (e.Object == o || e.Object == nil) }); at >= 0 {
 		step.WaitsFor = n.Edges[at].To.ID
 	}
 	return step

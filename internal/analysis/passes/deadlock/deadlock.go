@@ -32,8 +32,10 @@ var Analyzer = &analysis.Analyzer{
 func start(pass *analysis.Pass) any {
 	history := waitfor.Of(pass)
 	pass.AtEnd(analysis.HeldCycles, func() {
-		report(pass, history.Final(), func(c *waitfor.Cycle) bool { return c.Held })
-		reportFrozenClock(pass, history.Final())
+		g := history.Final()
+		report(pass, g, func(c *waitfor.Cycle) bool { return c.Held && !c.Guessed() })
+		reportFrozenClock(pass, g)
+		report(pass, g, func(c *waitfor.Cycle) bool { return c.Held })
 	})
 	pass.AtEnd(analysis.MessageCycles, func() {
 		report(pass, history.Final(), func(c *waitfor.Cycle) bool { return !c.Held && !joinsSleeper(c) })
@@ -68,13 +70,13 @@ func report(pass *analysis.Pass, g *waitfor.Graph, chosen func(*waitfor.Cycle) b
 		for _, n := range stuck {
 			pass.Explain(n.ID)
 		}
-		if !pass.Recur(id(c), finding.Error) {
+		if !pass.Recur(idOf(c), finding.Error) {
 			pass.Report(Describe(pass.Run, c, stuck))
 		}
 	}
 }
 
-func id(c *waitfor.Cycle) string {
+func idOf(c *waitfor.Cycle) string {
 	var parts []string
 	for i, n := range c.Path {
 		if hold := c.Edges[(i+len(c.Edges)-1)%len(c.Edges)].Hold; hold.Valid() {
@@ -98,7 +100,7 @@ func Describe(run *analysis.Run, c *waitfor.Cycle, stuck []*waitfor.Node) findin
 		}
 	}
 	steps := waitfor.WithBystanders(analysis.InTraceOrder(slices.Concat(holds, waits)...), stuck)
-	f := run.Describe(finding.Deadlock, finding.Observed, id(c), steps...)
+	f := run.Describe(finding.Deadlock, finding.Observed, idOf(c), steps...)
 	f.Test = waitfor.TestOf(c.Path, stuck)
 	explain(&f, run, c, holds, waits)
 	if more := len(stuck) - len(c.Path); more == 1 {
@@ -206,6 +208,11 @@ func reportFrozenClock(pass *analysis.Pass, g *waitfor.Graph) {
 			"With a real clock this would only be a delay."
 		f.Fix = "release the lock before waiting, or make the lock a channel, on which a wait is durable"
 		f.Aliases = []string{finding.ID(finding.Leak, "behind "+stacks.Function(edge.Hold.Stack.Site()))}
+		for _, c := range g.Cycles {
+			if slices.Contains(c.Path, waiter) {
+				f.Aliases = append(f.Aliases, idOf(c))
+			}
+		}
 		pass.Report(f)
 		for _, n := range bubble {
 			pass.Explain(n.ID)

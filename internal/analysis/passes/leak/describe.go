@@ -74,9 +74,13 @@ func who(n *waitfor.Node) string {
 	return "a goroutine"
 }
 
-// startOf returns the step that started n, if the user's code did.
+// startOf returns the step of the user's code that started n. Where that only led to
+// the standard library's starting it, it is shown for want of any other line of the user's.
 func startOf(n *waitfor.Node) []analysis.Step {
 	if n.Testing || n.Main || !n.Origin.Valid() || n.Origin.G.ID == 0 || stacks.By(idioms.Testing, n.Origin.Stack) {
+		return nil
+	}
+	if n.Origin.Index != n.Birth.Index && stacks.ForUser(n.At.Stack) {
 		return nil
 	}
 	start := n.Origin
@@ -86,9 +90,6 @@ func startOf(n *waitfor.Node) []analysis.Step {
 
 // activity says what n is doing, for a headline.
 func (d describer) activity(n *waitfor.Node, wait analysis.Step) string {
-	if known, ok := knownWait(n); ok {
-		return "waits for " + known.For
-	}
 	switch {
 	case wait.On != nil:
 		return wait.Role + " " + d.run.Name(wait.On, n.At.Stack)
@@ -96,13 +97,6 @@ func (d describer) activity(n *waitfor.Node, wait analysis.Step) string {
 		return wait.Role + " " + wait.Object
 	}
 	return wait.Role + " in " + calledByUser(n.At.Stack)
-}
-
-// knownWait returns what the standard library's wait means. A keeper that waits for
-// I/O is not waiting for its resource to be closed.
-func knownWait(n *waitfor.Node) (idioms.Wait, bool) {
-	known, ok := idioms.WaitOf(n.At.Stack)
-	return known, ok && (known.Keeps == "" || n.Blocked)
 }
 
 // calledByUser names the standard library's function that the user's code is in a
@@ -117,7 +111,7 @@ func calledByUser(s *trace.Stack) string {
 }
 
 func (d describer) causeOf(n *waitfor.Node) cause {
-	if known, ok := knownWait(n); ok {
+	if known, ok := n.KnownWait(); ok {
 		return d.inLibrary(n, known)
 	}
 	switch {
@@ -150,7 +144,7 @@ func (d describer) inLibrary(n *waitfor.Node, known idioms.Wait) cause {
 		return why
 	}
 	for _, keeper := range d.graph.Nodes {
-		kept, ok := knownWait(keeper)
+		kept, ok := keeper.KnownWait()
 		if ok && kept.Keeps != "" && kept.Pool == known.Pool && keeper.Test == n.Test && len(why.steps) < maxHolders {
 			opened := analysis.Does("opens, and has not closed,", keeper.Origin, nil)
 			opened.Object = kept.Keeps

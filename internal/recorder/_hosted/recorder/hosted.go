@@ -21,7 +21,7 @@ func init() {
 	h.Emit, h.Identify, h.Header = emitForRuntime, identifyForRuntime, header
 	h.Stack, h.StackAt, h.StackOf = Stack, stackAt, stackOf
 	h.Point, h.Decide, h.Switched, h.Resumed = point, decide, switchedAt, resumed
-	h.On = &on
+	h.On, h.Publish = &on, publish
 	bridge = unsafe.Pointer(&offered)
 }
 
@@ -112,6 +112,15 @@ func header() []byte {
 		return nil
 	}
 	return session.mem[:wire.HeadSize]
+}
+
+// publish tells a process that follows the file how far it may read.
+//
+//go:norace
+func publish() {
+	if head := header(); head != nil {
+		atomic.Store64((*uint64)(unsafe.Pointer(&head[wire.HeadComplete])), complete())
+	}
 }
 
 //go:norace

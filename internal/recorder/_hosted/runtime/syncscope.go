@@ -25,6 +25,7 @@ var SyncscopeHooks struct {
 	Resumed  func(goid uint64, stack uint32, by uint64)
 	Header   func() []byte
 	Silence  func()
+	Publish  func()
 }
 
 // A SyncscopeG is what each goroutine carries for syncscope.
@@ -146,8 +147,12 @@ func syncscopeSleep(ns int64) {
 
 // syncscopeArm records the setting of a time.AfterFunc timer. It does so even
 // when muted, since a census must know of every timer that can start a goroutine.
-func syncscopeArm(t *timer, when int64) {
+func syncscopeArm(t *timer, when int64, arg any) {
 	gp := getg()
+	if c := syncscopeOldTimerChan(t, arg); c != nil {
+		c.syncscopeTimer |= syncscopeOldTimer
+		return
+	}
 	if t.isChan || !syncscopeOn() || gp.syncscope.hidden {
 		return
 	}

@@ -31,7 +31,7 @@ func syncscopeState(gp *g, stopped bool) int64 {
 		return syncscopeStateSleeping
 	case why.isChanWait() || why == waitReasonSynctestChanReceive || why == waitReasonSynctestSelect:
 		for sg := gp.waiting; stopped && sg != nil; sg = sg.waitlink {
-			if c := sg.c.get(); c != nil && c.timer != nil && c.timer.when > 0 {
+			if c := sg.c.get(); syncscopeTimerRuns(c) {
 				return syncscopeStateTimed
 			}
 		}
@@ -56,11 +56,17 @@ func syncscopeCensus(flags uint32) {
 		blocked = blocked || state == syncscopeStateBlocked
 	})
 	if blocked {
+		targets := syncscopeWeakTargets()
 		goroutineLeakGC()
+		KeepAlive(targets)
+	}
+	if syncscopeCalledFromC() {
+		flags |= syncscopeFlagAsync
 	}
 	self := getg()
 	stw := stopTheWorld(stwAllGoroutinesStack)
 	systemstack(func() {
+		syncscopeMarkOldTimers(true)
 		// The first round counts, and the second records.
 		count := int64(0)
 		for _, record := range [...]bool{false, true} {
@@ -69,6 +75,7 @@ func syncscopeCensus(flags uint32) {
 			}
 			count += syncscopeGoroutines(self, record) + syncscopeTimers(record)
 		}
+		syncscopeMarkOldTimers(false)
 	})
 	startTheWorld(stw)
 }
@@ -97,7 +104,11 @@ func syncscopeGoroutines(self *g, record bool) (count int64) {
 		if gp != self {
 			stack = SyncscopeHooks.StackOf(syncscopePCs[:syncscopeUnwind(gp, syncscopePCs[:])])
 		}
-		SyncscopeHooks.Emit(syncscopeOpStatus, gp.goid, 0, stack, 0, state, "")
+		var flags uint32
+		if gp.bubble != nil {
+			flags = syncscopeFlagFake
+		}
+		SyncscopeHooks.Emit(syncscopeOpStatus, gp.goid, 0, stack, flags, state, "")
 		if readgstatus(gp) == _Gleaked && !gp.syncscope.leaked {
 			casgstatus(gp, _Gleaked, _Gwaiting) // the program is not to see that we looked
 		}

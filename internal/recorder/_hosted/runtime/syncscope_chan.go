@@ -19,7 +19,7 @@ func syncscopeMade(c *hchan) {
 }
 
 func syncscopeChanEvent(gp *g, op byte, c *hchan, stack, flags uint32) {
-	if c != nil && c.timer != nil {
+	if syncscopeIsTimer(c) {
 		if op == syncscopeOpSend || op == syncscopeOpTryFail {
 			return // the timer's own doing
 		}
@@ -83,6 +83,17 @@ func syncscopeClosedOn(c *hchan, gp *g, sending bool) {
 		op = syncscopeOpCancel
 	}
 	syncscopeWoke(gp, op, c, syncscopeFlagClosed)
+}
+
+// syncscopeSelectFlags returns the flags of a select that did not block. Its cases
+// are not recorded, so a flag says that it would not have waited for ever.
+func syncscopeSelectFlags(cases []scase) uint32 {
+	for i := range cases {
+		if syncscopeIsTimer(cases[i].c) {
+			return syncscopeFlagSelect | syncscopeFlagCancellable
+		}
+	}
+	return syncscopeFlagSelect
 }
 
 func syncscopeBlock(c *hchan, flags uint32) {

@@ -15,6 +15,8 @@ import (
 const (
 	syncscopeLookEvery = 50e6 // ns
 	syncscopeSuspectAt = 1e9
+	// A wait for I/O is never proved endless, so a census only serves to tell the user of it.
+	syncscopeSuspectIOAt = 10e9
 )
 
 var syncscopeWatch struct {
@@ -51,6 +53,9 @@ func syncscopeAgent() {
 			syncscopeCensus(0)
 			w.earliest = nanotime() + 4*(nanotime()-start)
 			head[syncscopeHeadCensuses]++
+		}
+		if w.top || w.child {
+			SyncscopeHooks.Publish()
 		}
 	}
 }
@@ -103,7 +108,14 @@ func syncscopeSeemsStuck() bool {
 		s := &gp.syncscope
 		state := syncscopeState(gp, false)
 		principal := gp.goid == 1 || s.Tests > 0
+		testInIO := state == syncscopeStateExternal && s.Tests > 0 && syncscopeWatch.top
 		switch {
+		case testInIO && (s.since == 0 || s.seen != s.Waits):
+			s.since, s.seen, s.nextDue = now, s.Waits, now+syncscopeSuspectIOAt
+		case testInIO:
+			if now >= s.nextDue {
+				due, s.nextDue = true, now+max(syncscopeSuspectIOAt, now-s.since)
+			}
 		case state != syncscopeStateBlocked && state != syncscopeStateForever, !principal && !gp.waitreason.isMutexWait():
 			s.since = 0
 		case s.since == 0 || s.seen != s.Waits:
