@@ -59,8 +59,34 @@ func (g *Graph) addEdges() {
 			l.linkToKeptOut(n, keptOut[n])
 		}
 	}
-	if g.Moment != Exited {
+	if g.linkBySource(); g.Moment != Exited {
 		g.linkToHandlers()
+	}
+}
+
+// linkBySource guesses, for a goroutine that is stuck on a channel which nobody has
+// served, that it waits for one that is stuck before its own operation on that channel.
+func (g *Graph) linkBySource() {
+	stuck := map[string][]*Node{} // by test, one for each stack
+	for _, n := range g.Nodes {
+		known := func(other *Node) bool { return other.At.Stack == n.At.Stack }
+		if peers := stuck[n.Test]; n.Stuck && stacks.ByUser(n.At.Stack) && len(peers) < maxEdges && !slices.ContainsFunc(peers, known) {
+			stuck[n.Test] = append(peers, n)
+		}
+	}
+	pass := g.history.pass
+	for _, peers := range stuck {
+		for _, n := range peers {
+			if len(peers) == 1 || len(n.Edges) > 0 || !n.WaitsOn(trace.KindChan) || g.LastServer(n.Awaits[0], true).Valid() {
+				continue
+			}
+			side := n.Awaits[0]
+			for _, other := range peers {
+				if !slices.Contains(other.Awaits, side) && pass.Source.MayTransfer(other.At.Stack, pass.Name(side.Object.Object, n.At.Stack), !side.Send) {
+					n.Edges = append(n.Edges, Edge{To: other, Basis: ByGuess, Object: side.Object})
+				}
+			}
+		}
 	}
 }
 

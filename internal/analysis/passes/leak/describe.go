@@ -11,14 +11,16 @@ import (
 	"github.com/syncscope/syncscope/internal/analysis/waitfor"
 	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/internal/idioms"
+	"github.com/syncscope/syncscope/internal/source/predicate"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
 // A describer words the findings about one graph.
 type describer struct {
-	run   *analysis.Run
-	graph *waitfor.Graph
+	run    *analysis.Run
+	graph  *waitfor.Graph
+	source *predicate.Reader
 }
 
 // A cause is why a goroutine waits, as far as the trace shows.
@@ -46,9 +48,9 @@ func (d describer) describe(chain []*waitfor.Node, r rating) finding.Finding {
 	switch {
 	case r.idle:
 		f.Message = fmt.Sprintf("%s is still waiting for work, since %s never stopped it", stacks.Who(head.At.Stack), cmp.Or(head.Test, "the program"))
-		why.detail, why.fix = "It is idle, and has a way out that nobody used.", "cancel its context, or close the channel that tells it to stop"
-		if r.stop != "" {
-			why.fix = "call " + r.stop
+		why.detail, why.fix = "It is idle, and has a way out that nobody used.", "cancel its context"
+		if r.how != "" {
+			why.fix = "call " + r.how
 		}
 	case head.Stuck || head.Parked || r.severity != finding.Note && !r.hung:
 		f.Message, why.detail = what+" for ever", cmp.Or(why.detail, "Nothing that is left can end the wait.")
@@ -173,6 +175,9 @@ func (d describer) behindHolds(n *waitfor.Node) (why cause) {
 	switch holder := main.To; {
 	case holder == nil:
 		why.detail, why.fix = "The goroutine that holds "+thing+" has finished without releasing it.", release+" on every path"
+		if !d.source.DefersUnlock(main.Hold.Stack) {
+			why.fix += ", best with defer"
+		}
 	case holder == n:
 		why.detail, why.fix = "It took "+thing+" earlier, and never gave it back.", release+" on every path"
 	case !holder.Blocked:

@@ -16,6 +16,7 @@ import (
 	"github.com/syncscope/syncscope/internal/analysis/stacks"
 	"github.com/syncscope/syncscope/internal/analysis/waitfor"
 	"github.com/syncscope/syncscope/internal/finding"
+	"github.com/syncscope/syncscope/internal/source/predicate"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -31,17 +32,18 @@ type checker struct {
 	*analysis.Pass
 	describer
 	// seen holds the goroutines that are in a chain.
-	seen map[*waitfor.Node]bool
+	seen  map[*waitfor.Node]bool
+	stops map[*trace.Stack]stop
 }
 
 func start(pass *analysis.Pass) any {
-	history, stops := waitfor.Of(pass), watchStops(pass)
+	history, signals := waitfor.Of(pass), watchStops(pass)
 	pass.AtEnd(analysis.Leftovers, func() {
 		g := history.Final()
-		c := &checker{Pass: pass, describer: describer{pass.Run, g}, seen: g.Explained(pass)}
+		c := &checker{Pass: pass, describer: describer{pass.Run, g, predicate.NewReader(pass.Source)}, seen: g.Explained(pass), stops: map[*trace.Stack]stop{}}
 		c.reportChains()
 		c.reportUnexplainedHangs()
-		c.reportRunning(stops)
+		c.reportRunning(signals)
 	})
 	return nil
 }
@@ -169,5 +171,5 @@ func DescribeWait(run *analysis.Run, g *waitfor.Graph, n *waitfor.Node) finding.
 		chain = append(chain, n)
 	}
 	slices.Reverse(chain)
-	return describer{run, g}.describe(chain, rating{severity: finding.Warning, hung: true})
+	return describer{run, g, predicate.NewReader(run.Source)}.describe(chain, rating{severity: finding.Warning, hung: true})
 }

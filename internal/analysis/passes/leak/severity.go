@@ -15,10 +15,14 @@ type rating struct {
 	severity finding.Severity
 	// hung says that a test or the main goroutine is in the chain, and cannot finish.
 	hung bool
-	// idle says that the head is a worker that was never stopped; stop names the
-	// function that would do it, unless it takes a context.
+	stop
+}
+
+// A stop says that a goroutine is an idle worker which could have been stopped, and how:
+// by a call of the function that it names, or else by its context.
+type stop struct {
 	idle bool
-	stop string
+	how  string
 }
 
 // rate rates a chain, and returns the place of its worst goroutine. A leak is an error
@@ -39,7 +43,7 @@ func (c *checker) rate(chain []*waitfor.Node) (r rating, worst int) {
 	if !stacks.ForUser(head.At.Stack) {
 		head = chain[worst]
 	}
-	if r.stop, r.idle = c.stopOf(head); r.idle || head.Parked || c.testIsToBlame(head) {
+	if r.stop = c.stopOf(head); r.idle || head.Parked || c.testIsToBlame(head) {
 		r.severity = finding.Warning
 	}
 	return r, worst
@@ -119,9 +123,11 @@ func (c *checker) testIsToBlame(n *waitfor.Node) bool {
 }
 
 // stopOf reports whether n is an idle worker with a way out, and names what would stop it.
-func (c *checker) stopOf(n *waitfor.Node) (stop string, idle bool) {
-	if len(n.Awaits) < 2 || slices.ContainsFunc(n.Awaits, func(side waitfor.Side) bool { return side.Send }) {
-		return "", false
+func (c *checker) stopOf(n *waitfor.Node) stop {
+	s, known := c.stops[n.At.Stack]
+	if !known && stacks.ByUser(n.At.Stack) {
+		s.how, s.idle = c.source.Stop(n.At.Stack)
+		c.stops[n.At.Stack] = s
 	}
-	return "", n.At.Stack.Site().Caller == nil || !stacks.ForUser(n.At.Stack.Site().Caller)
+	return s
 }

@@ -3,13 +3,13 @@ package lockorder
 import (
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/syncscope/syncscope/internal/analysis"
 	"github.com/syncscope/syncscope/internal/analysis/lockgraph"
 	"github.com/syncscope/syncscope/internal/analysis/lockset"
 	"github.com/syncscope/syncscope/internal/analysis/stacks"
 	"github.com/syncscope/syncscope/internal/finding"
+	"github.com/syncscope/syncscope/internal/source/predicate"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -47,21 +47,14 @@ func (k *classifier) class(o *trace.Object, use *trace.Stack) string {
 	if o.Name != "" {
 		return o.Name
 	}
-	name := k.Name(o, use)
-	if !strings.Contains(name, ".") || strings.Contains(name, " ") {
-		return ""
-	}
-	function := stacks.Function(stacks.Operator(use))
-	slash := strings.LastIndexByte(function, '/') + 1
-	pkg, _, _ := strings.Cut(function[slash:], ".")
-	return function[:slash] + pkg + " " + name
+	return k.Names.Class(o, use)
 }
 
 // classes returns the orders of the trace. Those within one class are left out, since
 // which instance comes first cannot be compared: a parent and its child may share a type.
 func (k *classifier) classes() (all Classes) {
 	id := fmt.Sprintf("%s %d %d %p", k.Info.Package, k.Info.PID, k.Info.Start.UnixNano(), k)
-	orders := map[*lockgraph.Nesting]*Order{}
+	orders, reader := map[*lockgraph.Nesting]*Order{}, predicate.NewReader(k.Source)
 	for _, n := range k.graph.Nestings {
 		e := n.First
 		if e == nil || !n.Own || n.Escapes || !isMutex(e.From) || !isMutex(e.To) {
@@ -73,6 +66,10 @@ func (k *classifier) classes() (all Classes) {
 			ID: n.ID, Package: k.Info.Package, Test: w.Want.G.Test, Traces: []string{id},
 		}
 		if o.From == "" || o.To == "" || o.From == o.To && e.From != e.To {
+			continue
+		}
+		// Nobody else can hold, or want, the lock of an object that is still being constructed.
+		if reader.Unshared(w.Hold.Stack) || reader.Unshared(w.Want.Stack) {
 			continue
 		}
 		o.Hold, o.Want = analysis.Site(k.Names, analysis.Holds(w.Hold, e.From.Object.Object)), analysis.Site(k.Names, analysis.Wants(w.Want, e.To.Object.Object))

@@ -9,13 +9,15 @@
 //   - a lock whose goroutine ended without unlocking it (unreleased.go);
 //   - a lock or WaitGroup that is a copy (copies.go);
 //   - a WaitGroup's Add that happens-before does not order with its Wait or its
-//     Done (waitgroup.go).
+//     Done (waitgroup.go);
+//   - a send or a close that can come after a close (closes.go).
 package misuse
 
 import (
 	"github.com/syncscope/syncscope/internal/analysis"
 	"github.com/syncscope/syncscope/internal/analysis/condvar"
 	"github.com/syncscope/syncscope/internal/analysis/hb"
+	"github.com/syncscope/syncscope/internal/analysis/lockset"
 	"github.com/syncscope/syncscope/internal/analysis/outcome"
 	"github.com/syncscope/syncscope/internal/analysis/pending"
 	"github.com/syncscope/syncscope/internal/analysis/stacks"
@@ -28,7 +30,7 @@ import (
 var Analyzer = &analysis.Analyzer{
 	Name:     "misuse",
 	Doc:      "reports broken rules of synchronizers",
-	Requires: []*analysis.Analyzer{condvar.Analyzer, hb.Analyzer, outcome.Analyzer},
+	Requires: []*analysis.Analyzer{condvar.Analyzer, hb.Analyzer, lockset.Analyzer, outcome.Analyzer},
 	Start:    start,
 }
 
@@ -66,6 +68,7 @@ func start(pass *analysis.Pass) any {
 		groups: analysis.PerObject[group](pass), steered: analysis.PerGoroutine[state.Mark](pass),
 		unreleased: analysis.PerObject[state.Hold](pass), copies: analysis.PerObject[struct{}](pass),
 	}
+	watchCloses(pass)
 	pass.On(c.brokeRule, trace.OpMisuse)
 	pass.On(c.checkHolder, trace.OpRelease)
 	pass.On(c.checkPermits, trace.OpAcquire, trace.OpRelease)
