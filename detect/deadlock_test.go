@@ -144,7 +144,7 @@ func TestLeak(t *testing.T) {
 			child := s.x.At(10).Lock(s.a).Go("child")
 			s.x.End()
 			s.census(trace.Final, blocked, []*tracetest.G{s.y.At(20).Block(s.a)}, tracetest.Status{G: child, State: trace.StateSleeping})
-		}, "leak observed note 1 10 20; leak observed note 10 1"},
+		}, "leak observed warning 1 10 20; leak observed note 10 1"},
 		"a pipeline is one leak": {func(s *stage) {
 			in, out := s.Chan("in", 0), s.Chan("out", 0)
 			s.x.At(10).Do(trace.OpSend, in)

@@ -64,14 +64,6 @@ func Function(s *trace.Stack) string {
 	return s.Function
 }
 
-// OuterFunction returns the function of a stack's site, for an ID. A closure counts as
-// the function around it, whose numbering of closures changes with edits and inlining.
-func OuterFunction(s *trace.Stack) string {
-	name, _, _ := strings.Cut(Function(s.Site()), ".func")
-	name, _, _ = strings.Cut(name, "-range")
-	return name
-}
-
 // Who names the function of a stack's site, for a sentence.
 func Who(s *trace.Stack) string {
 	site := s.Site()

@@ -66,6 +66,8 @@ func (c *checker) severity(n *waitfor.Node) finding.Severity {
 	case n.Parked && !n.Main, !usersWait:
 	case n.Stuck || n.OnNilChannel() || c.stranded(n):
 		return finding.Error
+	case n.WantsLock() && heldAgainst(n).Hold.Valid() && heldAgainst(n).To == nil && c.isLeftOver(n):
+		return finding.Warning // that is no way to be idle, though someone may yet unlock for the holder
 	}
 	if c.isLeftOver(n) {
 		return finding.Note

@@ -153,7 +153,7 @@ func (c *closeChecker) suspect() {
 
 // describe starts a prediction, with the ID that the panic itself would have.
 func (c *closeChecker) describe(r race, panicsAt *trace.Stack, steps ...analysis.Step) finding.Finding {
-	f := c.Describe(finding.Misuse, finding.Predicted, finding.ID(finding.Misuse, r.rule, stacks.OuterFunction(panicsAt)), steps...)
+	f := c.Describe(finding.Misuse, finding.Predicted, finding.ID(finding.Misuse, r.rule, stacks.Declaration(panicsAt)), steps...)
 	f.Test = analysis.TestOf(r.late.Mark, r.closed.Mark)
 	return f
 }
