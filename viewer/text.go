@@ -35,9 +35,13 @@ func WriteText(w io.Writer, in Input, width int) error {
 	spans := summary.Timeline(summary.NearFindings(textEvents)).Spans
 	var out strings.Builder
 	for _, f := range in.Findings {
-		c := chart{finding: showable(f), spans: spans, width: cmp.Or(width, defaultTextWidth)}
-		for _, site := range f.Sites {
-			c.times = append(c.times, summary.SiteTime(site))
+		c := chart{finding: showable(f), spans: spans, width: cmp.Or(width, defaultTextWidth), timed: summary.Events > 0}
+		for i, site := range f.Sites {
+			if c.timed {
+				c.times = append(c.times, summary.SiteTime(site))
+			} else {
+				c.times = append(c.times, time.Duration(i))
+			}
 		}
 		numberInstances(c.finding.Sites)
 		c.write(&out)
@@ -68,6 +72,8 @@ type chart struct {
 	spans   []*timeline.Span
 	times   []time.Duration // of the sites
 	width   int
+	// timed is false with no trace. The steps are then drawn in their order, by their statuses.
+	timed bool
 
 	steps      []time.Duration // the distinct times, in order
 	labelWidth int
@@ -95,7 +101,11 @@ func (c *chart) write(out *strings.Builder) {
 	}
 	out.WriteString("\n  ━━ holds   ┄┄ waits   • acts   ▶ to the end of the trace   (steps are evenly spaced)\n\n")
 	for i, site := range f.Sites {
-		fmt.Fprintf(out, "  %2d. %9s  goroutine %d %s", i+1, "+"+stats.Brief(c.times[i]-c.steps[0]), site.Goroutine, strings.TrimSpace(site.Role+" "+site.Object))
+		fmt.Fprintf(out, "  %2d. ", i+1)
+		if c.timed {
+			fmt.Fprintf(out, "%9s  ", "+"+stats.Brief(c.times[i]-c.steps[0]))
+		}
+		fmt.Fprintf(out, "%s %s", c.who(site.Goroutine), strings.TrimSpace(site.Role+" "+site.Object))
 		if site.File != "" {
 			fmt.Fprintf(out, "  %s:%d", path.Base(site.File), site.Line)
 		}
@@ -104,17 +114,24 @@ func (c *chart) write(out *strings.Builder) {
 	out.WriteString("\n")
 }
 
+func (c *chart) who(g trace.GoID) string {
+	if g == 0 && !c.timed {
+		return "another goroutine"
+	}
+	return fmt.Sprintf("goroutine %d", g)
+}
+
 func (c *chart) writeGoroutine(out *strings.Builder, g trace.GoID) {
-	heading := fmt.Sprintf("  goroutine %d", g)
+	heading := "  " + c.who(g)
 	spans := slices.DeleteFunc(slices.Clone(c.spans), func(s *timeline.Span) bool { return s.G.ID != g })
 	if len(spans) > 0 {
 		heading += "  " + timeline.GoroutineName(spans[0].G)
 	}
 	out.WriteString(sanitize.Clip(heading, max(c.width, widestLabel)) + "\n")
-	var drawn []trace.ObjectID
+	var drawn []detect.Site
 	for _, site := range c.finding.Sites {
-		if site.Goroutine == g && !slices.Contains(drawn, site.ObjectID) {
-			drawn = append(drawn, site.ObjectID)
+		if site.Goroutine == g && !slices.ContainsFunc(drawn, func(other detect.Site) bool { return sameRow(site, other) }) {
+			drawn = append(drawn, site)
 			label := sanitize.Clip(site.Object, widestLabel)
 			label += strings.Repeat(" ", c.labelWidth-sanitize.Width(label))
 			out.WriteString(strings.TrimRight("    "+label+"  "+c.row(site, spans), " ") + "\n")
@@ -122,14 +139,27 @@ func (c *chart) writeGoroutine(out *strings.Builder, g trace.GoID) {
 	}
 }
 
+// sameRow reports whether two sites have one goroutine and one object. A dump's objects have only names.
+func sameRow(a, b detect.Site) bool {
+	return a.Goroutine == b.Goroutine && a.ObjectID == b.ObjectID && (a.ObjectID != 0 || a.Object == b.Object)
+}
+
+var statusStrokes = map[detect.Status]rune{detect.StatusHolding: '━', detect.StatusBlocked: '┄'}
+
 // row draws what the goroutine of site does to its object, given its spans.
 func (c *chart) row(site detect.Site, spans []*timeline.Span) string {
 	cells := slices.Repeat([]rune{' '}, (len(c.steps)+1)*c.stepWidth)
 	last := len(cells) - 1
 	own := map[time.Duration]int{} // the row's steps, by time
 	for i, other := range slices.Backward(c.finding.Sites) {
-		if other.Goroutine == site.Goroutine && other.ObjectID == site.ObjectID {
+		if sameRow(site, other) {
 			own[c.times[i]] = i + 1
+		}
+	}
+	for i, other := range c.finding.Sites {
+		if stroke := statusStrokes[other.Status]; stroke != 0 && !c.timed && sameRow(site, other) {
+			copy(cells[c.column(c.times[i]):], slices.Repeat([]rune{stroke}, last))
+			cells[last] = '▶'
 		}
 	}
 	for _, s := range spans {

@@ -142,3 +142,33 @@ func TestWriteTextTellsInstancesApart(t *testing.T) {
 		t.Errorf("the two objects are not numbered:\n%s", got)
 	}
 }
+
+func TestWriteTextOfADump(t *testing.T) {
+	f := detect.Finding{ID: "d0", Kind: detect.Leak, Message: "mu was left held", Sites: []detect.Site{
+		{Role: "took", Object: "mu", Status: detect.StatusHolding},
+		{Role: "holds", Goroutine: 8, Object: "db", Status: detect.StatusHolding},
+		{Role: "wants", Goroutine: 8, Object: "mu", Status: detect.StatusBlocked},
+	}}
+	var out strings.Builder
+	if err := WriteText(&out, Input{Findings: []detect.Finding{f}, Groups: []Group{{Count: 1}}}, 30); err != nil {
+		t.Fatal(err)
+	}
+	const want = `leak: mu was left held (d0)
+
+  another goroutine
+    mu    1━━━━━━━━━━━━━━━━▶
+  goroutine 8
+    db         2━━━━━━━━━━━▶
+    mu              3┄┄┄┄┄┄▶
+
+  ━━ holds   ┄┄ waits   • acts   ▶ to the end of the trace   (steps are evenly spaced)
+
+   1. another goroutine took mu
+   2. goroutine 8 holds db
+   3. goroutine 8 wants mu
+
+`
+	if diff := cmp.Diff(want, out.String()); diff != "" {
+		t.Errorf("(-want +got):\n%s", diff)
+	}
+}

@@ -14,7 +14,7 @@ import (
 )
 
 func TestEachKindOpensOnItsOwnPicture(t *testing.T) {
-	pages := examples(t, "philosophers/left-first", "missednotify/no-flag")
+	pages := examples(t, "philosophers/left-first", "missednotify/no-flag", "readers/readers-first", "producers/if-around-wait")
 
 	p := open(t, pages["philosophers/left-first"])
 	p.wantTrue(`document.querySelectorAll("#sidebar .graph .node").length === 10`)
@@ -25,8 +25,14 @@ func TestEachKindOpensOnItsOwnPicture(t *testing.T) {
 	p.wantTrue(`document.querySelectorAll("#sheet .edge.reported").length === 5`)
 
 	p = open(t, pages["missednotify/no-flag"])
-	p.wantLabels("waits on node.wake, with node.mu released")
+	p.wantLabels("too early for g", "waits on node.wake, with node.mu released")
 	p.wantTrue(`{ const {steps: [, hold, wait], model} = syncscope.scene; model.spans.end[hold.span] === wait.time }`)
+
+	p = open(t, pages["readers/readers-first"])
+	p.wantLabels("Later arrivals", "120 went ahead")
+	p.wantTrue(`syncscope.scene.scale === "linear" && syncscope.scene.marked.length === 2`)
+
+	open(t, pages["producers/if-around-wait"]).wantLabels("ahead of g")
 }
 
 func TestALongCycleHasAShortRing(t *testing.T) {

@@ -100,7 +100,7 @@ func TestZoomAndPan(t *testing.T) {
 		{"F", func() { p.keys("f") }, func(_, b [2]float64) bool { return math.Abs(width(b)-width(whole)) < 1 }},
 		{"a drag on the overview", func() {
 			y := eval[float64](p, `document.getElementById("overview").getBoundingClientRect().y + 9`)
-			p.drag(point{600, y}, point{700, y})
+			p.drag(point{680, y}, point{770, y})
 		}, func(_, b [2]float64) bool { return b[0] > 0 && width(b) < 30e3 }},
 	} {
 		before := p.times()
