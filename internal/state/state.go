@@ -108,7 +108,7 @@ func (s *State) Apply(e *trace.Event) *Step {
 	if !e.Flags.Has(trace.Async) && e.Op != trace.OpStatus {
 		g.State, g.Active, g.FakeSleep = 0, e.Time, e.Op == trace.OpSleep && e.Flags.Has(trace.Fake)
 	}
-	if g.named < entryLooks && e.Stack != nil && (e.Op != trace.OpStart || e.Arg == 0) {
+	if g.named < entryLooks && e.Stack != nil && hasOwnStack(e) {
 		g.learnEntry(e.Stack)
 	}
 
@@ -189,6 +189,18 @@ func (s *State) lifecycle(step *Step) {
 
 func (g *Goroutine) bornAt(birth Mark) {
 	g.Parent, g.Created, g.Test, g.birth = birth.G.ID, birth.Stack, birth.G.Test, birth
+}
+
+// hasOwnStack reports whether an event's stack is that of its goroutine. A start may
+// have its parent's, and a synch type is declared by its first user with its maker's.
+func hasOwnStack(e *trace.Event) bool {
+	switch e.Op {
+	case trace.OpStart:
+		return e.Arg == 0
+	case trace.OpNew:
+		return e.Object == nil || e.Object.Type == ""
+	}
+	return true
 }
 
 // entryLooks bounds the stacks searched for a goroutine's function.

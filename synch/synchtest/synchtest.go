@@ -13,6 +13,7 @@ package synchtest
 import (
 	"fmt"
 	"os"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -48,7 +49,11 @@ func (o Options) Check(t testing.TB) {
 	recorder.Note(wire.OpTestStart, wire.Extra{Text: t.Name()})
 	t.Cleanup(func() {
 		t.Helper()
-		recorder.Note(wire.OpTestEnd, wire.Extra{Text: t.Name()})
+		end := wire.Extra{Text: t.Name()}
+		if t.Failed() || panicking() {
+			end.Flags = wire.FlagFailed
+		}
+		recorder.Note(wire.OpTestEnd, end)
 		r, err := c.end()
 		switch {
 		case err != nil:
@@ -59,6 +64,19 @@ func (o Options) Check(t testing.TB) {
 			t.Log("\n" + text(r))
 		}
 	})
+}
+
+// panicking reports whether a panic is unwinding the calling goroutine. A test's
+// clean-up runs before package testing marks it as failed for that.
+func panicking() bool {
+	var pcs [32]uintptr
+	frames := runtime.CallersFrames(pcs[:runtime.Callers(2, pcs[:])])
+	for frame, more := frames.Next(); more; frame, more = frames.Next() {
+		if frame.Function == "runtime.gopanic" {
+			return true
+		}
+	}
+	return false
 }
 
 // Main runs a package's tests, watches them all, and exits. Call it from TestMain:

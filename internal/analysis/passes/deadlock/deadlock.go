@@ -103,12 +103,31 @@ func Describe(run *analysis.Run, c *waitfor.Cycle, stuck []*waitfor.Node) findin
 	f := run.Describe(finding.Deadlock, finding.Observed, idOf(c), steps...)
 	f.Test = waitfor.TestOf(c.Path, stuck)
 	explain(&f, run, c, holds, waits)
-	if more := len(stuck) - len(c.Path); more == 1 {
+	involved := countInvolved(c)
+	if involved > len(c.Path) {
+		f.Detail += fmt.Sprintf(" The schedule shows %d of the %d.", len(c.Path), involved)
+	}
+	if more := len(stuck) - involved; more == 1 {
 		f.Detail += " One more goroutine is stuck behind it."
 	} else if more > 1 {
 		f.Detail += fmt.Sprintf(" %d more goroutines are stuck behind it.", more)
 	}
 	return f
+}
+
+// countInvolved counts the goroutines that make up the deadlock: those on the path,
+// and the others who hold what those want, as a semaphore's several holders do.
+func countInvolved(c *waitfor.Cycle) int {
+	involved := map[*waitfor.Node]bool{}
+	for _, n := range c.Path {
+		involved[n] = true
+		for _, e := range n.Edges {
+			if e.Hold.Valid() && len(c.Path) > 1 && slices.Contains(c.Members, e.To) {
+				involved[e.To] = true
+			}
+		}
+	}
+	return len(involved)
 }
 
 func explain(f *finding.Finding, run *analysis.Run, c *waitfor.Cycle, holds, waits []analysis.Step) {
@@ -118,7 +137,7 @@ func explain(f *finding.Finding, run *analysis.Run, c *waitfor.Cycle, holds, wai
 			names = append(names, run.Name(wait.On, wait.At.Stack))
 		}
 	}
-	f.Message = fmt.Sprintf("%d goroutines wait for one another on %s", len(c.Path), analysis.List(names))
+	f.Message = fmt.Sprintf("%d goroutines wait for one another on %s", countInvolved(c), analysis.List(names))
 	// unheld is a member that waits for something that nobody holds.
 	unheld := slices.IndexFunc(c.Edges, func(e waitfor.Edge) bool { return e.Basis != waitfor.ByLock && !e.Hold.Valid() })
 	switch {
