@@ -32,15 +32,39 @@ type Frame struct {
 }
 
 // ShortFunction returns the function's name with only the last element of its
-// import path, as in "bank.(*Audit).Append" or "cron/v3.New".
+// import path, as in "bank.(*Audit).Append" or "cron/v3.New". Type arguments,
+// which the compiler gives as long shapes, are shown as "[...]".
 func (f Frame) ShortFunction() string {
-	name, _, _ := strings.Cut(f.Function, "[")
+	function := withoutTypeArguments(f.Function)
+	name, _, _ := strings.Cut(function, "[")
 	start := strings.LastIndexByte(name, '/') + 1
 	// A major version alone would say nothing.
 	if last, _, _ := strings.Cut(name[start:], "."); start > 0 && len(last) > 1 && strings.TrimRight(last, "0123456789") == "v" {
 		start = strings.LastIndexByte(name[:start-1], '/') + 1
 	}
-	return f.Function[start:]
+	return function[start:]
+}
+
+func withoutTypeArguments(function string) string {
+	if !strings.Contains(function, "[") {
+		return function
+	}
+	var short strings.Builder
+	depth := 0
+	for _, c := range function {
+		switch {
+		case c == '[' && depth == 0:
+			short.WriteString("[...]")
+			depth++
+		case c == '[':
+			depth++
+		case c == ']' && depth > 0:
+			depth--
+		case depth == 0:
+			short.WriteRune(c)
+		}
+	}
+	return short.String()
 }
 
 // A Stack is a call and the calls that led to it. Equal stacks of one Trace

@@ -95,6 +95,7 @@ func (d *Detector) count(step *state.Step) {
 // Finish returns the result, after the last event.
 func (d *Detector) Finish() *Result {
 	d.Run.Finish()
+	d.Source.MarkChanged(slices.Concat(d.Findings, d.Suspicions))
 	r := d.result
 	r.Findings, r.Suspicions, r.Events = d.Findings, d.Suspicions, d.Events
 	r.Notices, r.Names, r.classes = slices.Concat(d.Info.Notices, d.Notices, d.Source.Notices()), d.Names.Known(), lockorder.ClassesOf(d.Run)

@@ -43,6 +43,9 @@ type Frame struct {
 	Line     int    `json:"line"`
 	// Std marks a frame of the standard library.
 	Std bool `json:"std,omitempty"`
+	// Changed says that the file is no longer the one that was recorded. It is set
+	// only on a site's own frame.
+	Changed bool `json:"changed,omitempty"`
 }
 
 // An Action is the operation of a site. It is empty where that is not known.

@@ -91,6 +91,9 @@ func anyListed(f detect.Finding, ids []string) bool {
 // It adds a notice for each comment at f's sites that cannot be obeyed.
 func ignoreReason(files *source.Files, f detect.Finding, notices *[]string) string {
 	for _, site := range f.Sites {
+		if slices.ContainsFunc(site.Stack, func(f detect.Frame) bool { return f.Changed }) {
+			continue
+		}
 		for _, ignore := range files.Ignores(site.Function, site.File, site.Line) {
 			if fault := ignoreFault(ignore); fault != "" {
 				*notices = append(*notices, fmt.Sprintf("%s:%d: this //syncscope:ignore has no effect: %s", path.Base(site.File), ignore.Line, fault))

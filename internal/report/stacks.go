@@ -170,7 +170,7 @@ func (p *printer) frameRows(frames []detect.Frame) (rows []row) {
 		}
 		f := frames[i]
 		r := row{function: sanitize.Clip(sanitize.Line(f.Function), maxFunctionWidth), place: p.place(f), std: f.Std && site >= 0}
-		if i == max(site, 0) {
+		if i == max(site, 0) && !f.Changed {
 			r.source = sanitize.Clip(sanitize.Line(p.files.Line(f.Function, f.File, f.Line)), maxSourceWidth)
 		}
 		rows = append(rows, r)

@@ -64,6 +64,21 @@ func TestChangedSourceIsNotUsed(t *testing.T) {
 	}
 }
 
+func TestMayUseAfterFunc(t *testing.T) {
+	for text, want := range map[string]bool{
+		"import clock \"time\"\nvar later = clock.AfterFunc":         true,
+		"import \"context\"\nfunc f() { context.AfterFunc(nil, f) }": true,
+		"// No AfterFunc here.\nfunc AfterFunc() { AfterFunc() }":    false,
+	} {
+		if got := MayUseAfterFunc([]string{filepath.Dir(writeGo(t, text))}); got != want {
+			t.Errorf("got %v for %q", got, text)
+		}
+	}
+	if !MayUseAfterFunc([]string{"/no/such/folder"}) {
+		t.Error("a missing package is taken to set no timers")
+	}
+}
+
 func TestMissingSourceGetsANotice(t *testing.T) {
 	fs := Of(recordedAt("/no/such/a.go"))
 	fs.Line("p.f", "/no/such/a.go", 5)

@@ -1,7 +1,6 @@
 package synchtest
 
 import (
-	"bytes"
 	"flag"
 	"fmt"
 	"io"
@@ -16,6 +15,7 @@ import (
 	"github.com/syncscope/syncscope/detect"
 	"github.com/syncscope/syncscope/internal/recorder"
 	"github.com/syncscope/syncscope/internal/sanitize"
+	"github.com/syncscope/syncscope/internal/source"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/internal/traceback"
 	"github.com/syncscope/syncscope/trace"
@@ -130,32 +130,25 @@ func (s *snapshot) onlyATimerCouldAct() bool {
 // wait may use time.AfterFunc. An ordinary build shows no pending timer, so their
 // source is all there is to go by; without it, they may.
 func setsTimers(waiting []*state.Goroutine) bool {
-	folders := map[string]bool{".": true}
+	files := new(source.Files)
+	here, err := os.Getwd()
+	folders := []string{here}
 	for _, g := range waiting {
 		if g.Wait.Since.Flags.Has(trace.Cancellable) {
 			return true
 		}
 		for f := range g.Wait.Since.Stack.Frames() {
-			if f.Origin == trace.OriginUser {
-				folders[filepath.Dir(f.File)] = true
-			}
-		}
-	}
-	for folder := range folders {
-		entries, err := os.ReadDir(folder)
-		if err != nil {
-			return true
-		}
-		for _, entry := range entries {
-			if filepath.Ext(entry.Name()) != ".go" {
+			if f.Origin != trace.OriginUser {
 				continue
 			}
-			if src, err := os.ReadFile(filepath.Join(folder, entry.Name())); err != nil || bytes.Contains(src, []byte("AfterFunc")) {
+			file := files.Locate(f.File)
+			if file == "" {
 				return true
 			}
+			folders = append(folders, filepath.Dir(file))
 		}
 	}
-	return false
+	return err != nil || source.MayUseAfterFunc(slices.Compact(slices.Sorted(slices.Values(folders))))
 }
 
 func exitHung(tests []string) {

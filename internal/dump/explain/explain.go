@@ -77,6 +77,7 @@ func Dump(d, earlier *dump.Dump) *Result {
 	a.buildGraph()
 	causes := a.ranked(a.findCauses())
 	r := &Result{Dump: d, Earlier: earlier, Findings: a.describe(causes)}
+	a.files.MarkChanged(r.Findings)
 	r.Groups, r.Notices = a.groups(r.Findings), a.notices()
 	return r
 }

@@ -284,6 +284,18 @@ func (f *File) imported(importPath string) *pkg {
 	return p
 }
 
+// ImportDir returns the folder of a package that f imports. It returns "" for the
+// standard library, and for a package that is not found.
+func (f *File) ImportDir(spec *ast.ImportSpec) string {
+	l := f.loader
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if dir := l.importDir(l.moduleOf(filepath.Dir(f.Path)), pathOf(spec)); dir != "" && l.moduleOf(dir).path != stdModule {
+		return dir
+	}
+	return ""
+}
+
 // skips reports whether an import is left unresolved. The lowest layers of the
 // standard library are most of its bulk, and its own uses of them tell nothing.
 func (f *File) skips(importPath string) bool {
