@@ -128,7 +128,7 @@ func (fs *Files) isCurrent(f *load.File) bool {
 	if known {
 		return current
 	}
-	current = true
+	current = !f.Broken
 	for name := range fs.callsByFile() {
 		if path.Base(name) == filepath.Base(f.Path) && fs.Locate(name) == f.Path {
 			current = current && fs.open(trace.Frame{File: name}) != nil

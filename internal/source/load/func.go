@@ -24,6 +24,9 @@ type Func struct {
 	// The rest is shared by a declaration and the literals in it.
 	*types.Info
 	*index
+
+	receiver *types.Var
+	params   []*types.Var
 }
 
 // An index holds what one walk over a declaration finds.
@@ -60,6 +63,7 @@ func (d *decl) function() *Func {
 	}
 	declare := func(n ast.Node, signature *ast.FuncType, body *ast.BlockStmt) {
 		x.funcs[n] = &Func{File: d.file, Node: n, Type: signature, Body: body, Outer: x.around(x.parents[n]), Info: info, index: x}
+		x.funcs[n].findParams()
 	}
 	declare(d.syntax, nil, nil)
 	ast.PreorderStack(d.syntax, nil, func(n ast.Node, outer []ast.Node) bool {
@@ -144,7 +148,9 @@ func Walk(n ast.Node) iter.Seq[ast.Node] {
 
 // Params returns the variables of the receiver, which is nil if there is none,
 // and of the parameters. One without a name is nil too.
-func (fn *Func) Params() (receiver *types.Var, params []*types.Var) {
+func (fn *Func) Params() (receiver *types.Var, params []*types.Var) { return fn.receiver, fn.params }
+
+func (fn *Func) findParams() {
 	variables := func(list *ast.FieldList) (all []*types.Var) {
 		for _, field := range list.List {
 			if field.Names == nil {
@@ -157,12 +163,11 @@ func (fn *Func) Params() (receiver *types.Var, params []*types.Var) {
 		return all
 	}
 	if decl, ok := fn.Node.(*ast.FuncDecl); ok && decl.Recv.NumFields() > 0 {
-		receiver = variables(decl.Recv)[0]
+		fn.receiver = variables(decl.Recv)[0]
 	}
 	if fn.Type != nil {
-		params = variables(fn.Type.Params)
+		fn.params = variables(fn.Type.Params)
 	}
-	return receiver, params
 }
 
 // Called returns the function, method, built-in or variable that call names, or nil.

@@ -49,7 +49,8 @@ func (v variable) covers(w variable) bool {
 // only where they take different fields of one struct.
 func (v variable) mayAlias(w variable) bool {
 	if len(v.Fields) == 0 || len(w.Fields) == 0 {
-		return len(v.Fields) == len(w.Fields) && v.Root == w.Root || v.mayPointTo(w) || w.mayPointTo(v)
+		bothBare := len(v.Fields) == len(w.Fields) && v.Root != nil && w.Root != nil
+		return bothBare && (v.Root == w.Root || v.mayPointTo(w) || w.mayPointTo(v))
 	}
 	i, j := len(v.Fields)-1, len(w.Fields)-1
 	if v.Fields[i] != w.Fields[j] {
@@ -62,9 +63,9 @@ func (v variable) mayAlias(w variable) bool {
 }
 
 // mayPointTo reports whether v is a parameter such as count *int, whose
-// argument is not known, and w a plain variable of the type that it points to.
+// argument is not known, and w a variable of the type that it points to.
 func (v variable) mayPointTo(w variable) bool {
-	if len(v.Fields)+len(w.Fields) > 0 || v.Root.Kind() != types.ParamVar || isBasic(v.Root.Type()) {
+	if v.Root.Kind() != types.ParamVar || isBasic(v.Root.Type()) {
 		return false
 	}
 	// Two parameters of one function are there to be different.
@@ -150,7 +151,7 @@ func (e Effects) on(v variable) (c change) {
 
 // effects returns the writes of the steps.
 func (g *graph) effects(steps ...*step) (e Effects) {
-	for _, s := range steps {
+	for _, s := range distinct(steps) {
 		if s.kind != assign || s.change == 0 || s.expr == nil {
 			continue
 		}

@@ -18,7 +18,7 @@ const (
 	maxDepth = 4
 	// maxSteps is the size at which a graph stops inlining, which keeps a
 	// question to a few milliseconds.
-	maxSteps = 4000
+	maxSteps = 2000
 )
 
 // A graph is the control flow around one stack. It is built as it is searched.
@@ -30,6 +30,8 @@ type graph struct {
 	pinned map[place]bool
 	// lock is the lock that the question is about, if any.
 	lock lock
+	// operands counts those read for the current test.
+	operands int
 }
 
 // An activation is one call of a function.
@@ -167,8 +169,10 @@ func (g *graph) next(s *step) []*step {
 		a = g.callee(a, s.instruction)
 		next = []*instruction{a.code.entry}
 	case s.kind == exit && a.caller != nil:
-		if known.about == a.fn {
+		if v, isVar := known.about.(*types.Var); known.about == a.fn {
 			known.about = a.site.syntax
+		} else if isVar && load.ContainsPos(a.fn.Node, v.Pos()) {
+			known = fact{}
 		}
 		a, next = a.caller, a.site.next
 	case s.kind == test && s.isDecided():
@@ -192,9 +196,19 @@ func (g *graph) next(s *step) []*step {
 // isDecided reports whether the outcome of a test follows from the path to it.
 func (s *step) isDecided() bool { return s.subject != nil && s.fact.about == s.subject }
 
+// tracks reports whether anything can depend on a subject's being zero.
+func (a *activation) tracks(about subject) bool {
+	if about == a.fn {
+		return a.caller != nil && a.caller.code.tracked[a.site.syntax]
+	}
+	return a.code.tracked[about]
+}
+
 // learn returns what is known after an assignment.
 func (s *step) learn() fact {
 	switch {
+	case !s.in.tracks(s.subject):
+		return s.fact
 	case s.value != unknown:
 		return fact{s.subject, s.value}
 	case s.from != nil && s.from == s.fact.about:
@@ -294,6 +308,16 @@ func (r *region) filter(keep func(*step) bool) []*step {
 }
 
 func (r *region) any(match func(*step) bool) bool { return slices.ContainsFunc(r.steps, match) }
+
+// distinct returns one step for each of the steps' places.
+func distinct(steps []*step) []*step {
+	seen := map[place]bool{}
+	return slices.DeleteFunc(slices.Clone(steps), func(s *step) bool {
+		repeated := seen[s.place]
+		seen[s.place] = true
+		return repeated
+	})
+}
 
 // after returns the successors of all the steps.
 func (g *graph) after(steps ...*step) (next []*step) {

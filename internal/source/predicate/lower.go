@@ -69,6 +69,8 @@ type code struct {
 	// at has the instruction of each call and channel operation.
 	at    map[ast.Node]*instruction
 	loops []loop
+	// tracked has the subjects that are tested or copied.
+	tracked map[subject]bool
 }
 
 var lowered sync.Map // *code by *load.Func
@@ -77,7 +79,7 @@ func lower(fn *load.Func) *code {
 	if c, ok := lowered.Load(fn); ok {
 		return c.(*code)
 	}
-	l := &lowering{fn: fn, code: &code{at: map[ast.Node]*instruction{}}, labels: map[types.Object]*instruction{}, targets: map[ast.Node]targets{}}
+	l := &lowering{fn: fn, code: &code{at: map[ast.Node]*instruction{}, tracked: map[subject]bool{}}, labels: map[types.Object]*instruction{}, targets: map[ast.Node]targets{}}
 	l.entry = &instruction{kind: exit, syntax: fn.Node}
 	if l.exits = []*instruction{l.entry}; fn.Body != nil {
 		for n := range load.Walk(fn.Body) {
@@ -112,6 +114,9 @@ func (l *lowering) emit(in instruction, next ...*instruction) *instruction {
 	in.next = next
 	if in.kind == call || in.kind == send || receives(&in) {
 		l.at[in.syntax] = &in
+	}
+	if l.tracked[in.from] = true; in.kind == test {
+		l.tracked[in.subject] = true
 	}
 	return &in
 }

@@ -94,8 +94,8 @@ func (g *graph) approach(from []*step, target *step, stop func(*step) bool) appr
 		if s == target || len(chances) < 2 || slices.Min(chances) > slices.Max(chances)*(1-tolerance) {
 			continue
 		}
-		bypassed := g.reach(from, func(other *step) bool { return other.place == s.place || ends(other) }).has[target]
-		a.guards = append(a.guards, guard{s, chances[0] > chances[1], slices.Min(chances) == 0 && !bypassed})
+		decisive := slices.Min(chances) == 0 && !g.reach(from, func(other *step) bool { return other.place == s.place || !a.has[other] || ends(other) }).has[target]
+		a.guards = append(a.guards, guard{s, chances[0] > chances[1], decisive})
 	}
 	return a
 }
@@ -116,23 +116,23 @@ type reading struct {
 	// isFresh reports whether a local variable still holds what an assignment
 	// gave it from the shared state. If nil, all do.
 	isFresh func(*activation, load.Assignment) bool
-	// budget ends the cycles that assignments and calls can have.
-	budget int
 }
 
-const maxOperands = 200
+// maxOperands ends the cycles that assignments and calls can have. It is far more
+// than a predicate has, even with its helpers.
+const maxOperands = 100
 
 // tests returns what the tests among the steps read.
 func (g *graph) tests(steps ...*step) *predicate {
 	r := reading{predicate: new(predicate), g: g}
-	for _, s := range steps {
+	for _, s := range distinct(slices.DeleteFunc(slices.Clone(steps), (*step).isDecided)) {
 		r.add(guard{step: s})
 	}
 	return r.predicate
 }
 
 func (r *reading) add(test guard) {
-	r.budget = maxOperands
+	r.g.operands = 0
 	r.unguarded = r.unguarded || receives(test.instruction)
 	if !test.isOpenTest() {
 		return
@@ -165,7 +165,7 @@ func isFlag(fn *load.Func, e ast.Expr) bool {
 
 // value adds that e must change in the given direction.
 func (r *reading) value(a *activation, e ast.Expr, need change) {
-	if r.budget--; r.budget < 0 || e == nil || isConstant(a.fn, e) {
+	if r.g.operands++; r.g.operands > maxOperands || e == nil || isConstant(a.fn, e) {
 		return
 	}
 	switch e := ast.Unparen(e).(type) {
@@ -208,7 +208,7 @@ func operandNeeds(fn *load.Func, e *ast.BinaryExpr, need change) (left, right ch
 func (r *reading) operand(a *activation, e ast.Expr, need change, length bool) {
 	for n := range load.Walk(e) {
 		if element, ok := n.(*ast.IndexExpr); ok {
-			key := reading{predicate: new(predicate), g: r.g, isFresh: r.isFresh, budget: r.budget / 2}
+			key := reading{predicate: new(predicate), g: r.g, isFresh: r.isFresh}
 			key.value(a, element.Index, either)
 			r.keyed = r.keyed || key.perCall
 			r.perCall = r.perCall || key.perCall
@@ -229,8 +229,8 @@ func (r *reading) operand(a *activation, e ast.Expr, need change, length bool) {
 func (r *reading) local(a *activation, v *types.Var, need change, length bool) {
 	follow := func(a *activation, e ast.Expr, result int) {
 		first := len(r.terms)
-		if c, ok := e.(*ast.CallExpr); ok && r.budget > 0 {
-			r.budget--
+		if c, ok := e.(*ast.CallExpr); ok && r.g.operands < maxOperands {
+			r.g.operands++
 			r.result(a, c, result, need)
 		} else {
 			r.value(a, e, need)
@@ -276,7 +276,7 @@ func (r *reading) result(a *activation, c *ast.CallExpr, result int, need change
 		return
 	}
 	if callee := r.g.inlined(a, c); callee != nil {
-		inner := reading{predicate: r.predicate, g: r.g, budget: r.budget / 2}
+		inner := reading{predicate: r.predicate, g: r.g}
 		for n := range load.Walk(callee.fn.Body) {
 			if ret, ok := n.(*ast.ReturnStmt); ok && result < len(ret.Results) && truthOf(callee.fn, ret.Results[result]) == unknown {
 				inner.value(callee, ret.Results[result], need)

@@ -86,7 +86,7 @@ func (r *Reader) Section(lock *trace.Stack) *Section {
 		g.setLock(taken)
 		held := g.reach(g.acquired(taken), g.releases)
 		s := &Section{Known: true, tests: g.tests(held.steps...), Waits: held.any(waits)}
-		for _, step := range held.steps {
+		for _, step := range distinct(held.steps) {
 			for _, w := range g.effects(step) {
 				if isMain(step, taken) {
 					s.MainWrites = append(s.MainWrites, w)
@@ -126,9 +126,14 @@ func (g *graph) returned(s *step, result truth) []*step {
 	return []*step{g.step(s.in, s.instruction.next[0], fact{s.syntax, result})}
 }
 
-// repeats reports whether s can run again before the lock is given up.
+// repeats reports whether s can run again, in its innermost loop, before the lock is given up.
 func (g *graph) repeats(s *step) bool {
-	return len(s.loops()) > 0 && g.reach(g.next(s), func(next *step) bool { return g.releases(next) || waits(next) }).any(func(next *step) bool { return next.place == s.place })
+	loops := s.loops()
+	if len(loops) == 0 {
+		return false
+	}
+	round := g.reach(g.next(s), func(next *step) bool { return g.releases(next) || waits(next) || !loops[0].contains(next) })
+	return round.any(func(next *step) bool { return next.place == s.place })
 }
 
 // isMain reports whether every branch and loop around s is also around start.

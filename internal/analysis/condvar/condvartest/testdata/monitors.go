@@ -1,4 +1,4 @@
-// Package app is the source that the built traces of signals_test.go point into.
+// Package app is the source that the built traces of package condvartest point into.
 package app
 
 import (

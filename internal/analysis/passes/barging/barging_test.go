@@ -1,37 +1,44 @@
-package detect
+package barging_test
 
 import (
 	"testing"
+
+	"github.com/syncscope/syncscope/internal/analysis/condvar/condvartest"
 
 	"github.com/syncscope/syncscope/internal/tracetest"
 	"github.com/syncscope/syncscope/trace"
 )
 
+type (
+	scene    = condvartest.Scene
+	testCase = condvartest.Case
+)
+
 // steal lets y into the monitor between a Signal and the return of x.
 func steal(waiter, third string) func(*scene) {
 	return func(s *scene) {
-		s.wait(s.x, waiter)
-		s.signal(s.test, "put")
-		s.through(s.y, third)
-		s.goOn(s.x)
+		s.Wait(s.X, waiter)
+		s.Signal(s.Test, "put")
+		s.Through(s.Y, third)
+		s.Proceed(s.X)
 	}
 }
 
 func TestBarging(t *testing.T) {
 	inTurn := func(s *scene) {
-		s.wait(s.x, "getOnce")
-		s.signal(s.test, "put")
-		s.goOn(s.x)
-		s.through(s.y, "getOnce")
+		s.Wait(s.X, "getOnce")
+		s.Signal(s.Test, "put")
+		s.Proceed(s.X)
+		s.Through(s.Y, "getOnce")
 	}
 	overtakes := func(s *scene) {
-		s.y.At(1).Lock(s.a)
-		s.x.At(2).Block(s.a)
+		s.Y.At(1).Lock(s.Other)
+		s.X.At(2).Block(s.Other)
 		for range 10 {
-			s.y.Unlock(s.a).Lock(s.a)
+			s.Y.Unlock(s.Other).Lock(s.Other)
 		}
 	}
-	runActs(t, map[string]act{
+	condvartest.Run(t, map[string]testCase{
 		"under an if":                {steal("getOnce", "getOnce"), "observed error barging: getOnce put getOnce"},
 		"by another sort of taker":   {steal("getOnce", "get"), "observed error barging: getOnce put get getOnce"},
 		"in a loop":                  {steal("get", "get"), ""},
@@ -39,22 +46,22 @@ func TestBarging(t *testing.T) {
 		"by one that only adds more": {steal("getOnce", "put"), ""},
 		"a rival that came late":     {inTurn, "predicted error barging: getOnce put getOnce"},
 		"a condition that hands off": {func(s *scene) {
-			s.cond.Traits = trace.Handoff
+			s.Cond.Traits = trace.Handoff
 			inTurn(s)
 		}, ""},
 		"by channel": {func(s *scene) {
 			c := s.Chan("nudge", 1)
-			s.through(s.x, "getByChannel")
-			s.in(s.x, "getByChannel", "<-").Block(c)
-			s.through(s.test, "submit")
-			s.in(s.test, "submit", "<-").Do(trace.OpSend, c)
-			s.x.Do(trace.OpRecv, c)
-			s.through(s.y, "getByChannel")
-			s.in(s.x, "getByChannel", "again").Lock(s.mu).Unlock(s.mu)
+			s.Through(s.X, "getByChannel")
+			s.In(s.X, "getByChannel", "<-").Block(c)
+			s.Through(s.Test, "submit")
+			s.In(s.Test, "submit", "<-").Do(trace.OpSend, c)
+			s.X.Do(trace.OpRecv, c)
+			s.Through(s.Y, "getByChannel")
+			s.In(s.X, "getByChannel", "again").Lock(s.Mu).Unlock(s.Mu)
 		}, "observed error barging: getByChannel submit getByChannel"},
 		"harmless": {overtakes, "observed note barging: x y"},
 		"steered": {func(s *scene) {
-			s.z.Do(trace.OpSteer, nil)
+			s.Z.Do(trace.OpSteer, nil)
 			overtakes(s)
 		}, ""},
 	})
@@ -66,23 +73,23 @@ func TestPromisedOrder(t *testing.T) {
 	serve := func(order trace.Order, pick func(*scene) *tracetest.G, flags trace.Flags, kind trace.Kind) func(*scene) {
 		return func(s *scene) {
 			o := s.Declare(trace.Object{Kind: kind, Order: order, Initial: 1, Type: "synch.Test"})
-			s.x.Emit(trace.Event{Op: trace.OpRequest, Object: o, Flags: flags, Rank: 2})
-			s.y.Emit(trace.Event{Op: trace.OpRequest, Object: o, Flags: flags, Rank: 1})
+			s.X.Emit(trace.Event{Op: trace.OpRequest, Object: o, Flags: flags, Rank: 2})
+			s.Y.Emit(trace.Event{Op: trace.OpRequest, Object: o, Flags: flags, Rank: 1})
 			pick(s).Emit(trace.Event{Op: trace.OpAcquire, Object: o, Flags: flags})
 		}
 	}
-	x, y, z := func(s *scene) *tracetest.G { return s.x }, func(s *scene) *tracetest.G { return s.y }, func(s *scene) *tracetest.G { return s.z }
+	x, y, z := func(s *scene) *tracetest.G { return s.X }, func(s *scene) *tracetest.G { return s.Y }, func(s *scene) *tracetest.G { return s.Z }
 	fairLock := func(s *scene) {
-		s.mu.Order, s.cond.Order, s.cond.Traits = trace.OrderFIFO, trace.OrderFIFO, trace.Handoff
+		s.Mu.Order, s.Cond.Order, s.Cond.Traits = trace.OrderFIFO, trace.OrderFIFO, trace.Handoff
 	}
 	queue := func(op trace.Op, side trace.Flags, ref uint64) func(*scene) {
 		return func(s *scene) {
 			o := s.Declare(trace.Object{Kind: trace.KindQueue, Order: trace.OrderFIFO})
-			s.x.Block(o, side)
-			s.y.Block(o, side).Emit(trace.Event{Op: op, Object: o, Ref: ref})
+			s.X.Block(o, side)
+			s.Y.Block(o, side).Emit(trace.Event{Op: op, Object: o, Ref: ref})
 		}
 	}
-	runActs(t, map[string]act{
+	condvartest.Run(t, map[string]testCase{
 		"FIFO kept":            {serve(trace.OrderFIFO, x, 0, trace.KindSemaphore), ""},
 		"FIFO broken":          {serve(trace.OrderFIFO, y, 0, trace.KindSemaphore), broken + "x y"},
 		"a newcomer":           {serve(trace.OrderFIFO, z, 0, trace.KindMutex), broken + "x z"},
@@ -100,52 +107,34 @@ func TestPromisedOrder(t *testing.T) {
 		}, ""},
 		"cancelled": {func(s *scene) {
 			o := s.Declare(trace.Object{Kind: trace.KindSemaphore, Order: trace.OrderFIFO})
-			s.x.Block(o)
-			s.y.Block(o)
-			s.x.Do(trace.OpCancel, o)
-			s.y.Lock(o)
+			s.X.Block(o)
+			s.Y.Block(o)
+			s.X.Do(trace.OpCancel, o)
+			s.Y.Lock(o)
 		}, ""},
 		"asynchronous": {func(s *scene) {
 			o := s.Declare(trace.Object{Kind: trace.KindSemaphore, Order: trace.OrderFIFO})
 			for _, e := range []trace.Event{{Op: trace.OpRequest, Ref: 1}, {Op: trace.OpRequest, Ref: 2}, {Op: trace.OpAcquire, Ref: 2}} {
 				e.Object, e.Flags = o, trace.Async
-				s.x.Emit(e)
+				s.X.Emit(e)
 			}
 		}, broken + "x"},
 		"a signalled waiter and an urgent signaller go first": {func(s *scene) {
 			fairLock(s)
-			s.wait(s.x, "getOnce")
-			s.lock(s.y, "put")
-			s.z.Block(s.mu)
-			s.in(s.y, "put", "Signal").Do(trace.OpNotify, s.cond).Unlock(s.mu)
-			s.goOn(s.x)
-			s.y.Lock(s.mu).Unlock(s.mu)
-			s.z.Lock(s.mu)
+			s.Wait(s.X, "getOnce")
+			s.Lock(s.Y, "put")
+			s.Z.Block(s.Mu)
+			s.In(s.Y, "put", "Signal").Do(trace.OpNotify, s.Cond).Unlock(s.Mu)
+			s.Proceed(s.X)
+			s.Y.Lock(s.Mu).Unlock(s.Mu)
+			s.Z.Lock(s.Mu)
 		}, ""},
 		"a condition wakes out of turn": {func(s *scene) {
 			fairLock(s)
-			s.wait(s.x, "get")
-			s.wait(s.y, "get")
-			s.signal(s.test, "put")
-			s.goOn(s.y)
+			s.Wait(s.X, "get")
+			s.Wait(s.Y, "get")
+			s.Signal(s.Test, "put")
+			s.Proceed(s.Y)
 		}, broken + "get"},
-	})
-}
-
-func TestSemaphoreInvariant(t *testing.T) {
-	apply := func(missingStart bool, ops ...trace.Op) func(*scene) {
-		return func(s *scene) {
-			s.Info.MissingStart = missingStart
-			o := s.semaphore("slots", 1)
-			for _, op := range ops {
-				permit(s.x, op, o)
-			}
-		}
-	}
-	runActs(t, map[string]act{
-		"kept":             {apply(false, trace.OpAcquire, trace.OpRelease), ""},
-		"below zero":       {apply(false, trace.OpAcquire, trace.OpAcquire), "observed error misuse: x"},
-		"past the maximum": {apply(false, trace.OpRelease), "observed error misuse: x"},
-		"the start is cut": {apply(true, trace.OpRelease), ""},
 	})
 }
