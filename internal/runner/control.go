@@ -19,8 +19,10 @@ type course struct {
 	timedOut bool
 	// awaitedIO says that time moved while a goroutine waited for I/O.
 	awaitedIO bool
-	// complained says that a test had called Fail, whether or not it ended.
-	complained bool
+	// complained says that a test had called Fail, whether or not it ended. It first
+	// did at failedAt, and with waitedInVain, time had passed since any stall.
+	complained, waitedInVain bool
+	failedAt                 time.Duration
 	// outside is why the run took real time, as a wire.Outside constant, or 0.
 	outside byte
 	digest  uint32 // of its steps
@@ -29,8 +31,10 @@ type course struct {
 func courseOf(head *[wire.HeadSize]byte) course {
 	has := func(bit byte) bool { return head[wire.HeadRun]&bit != 0 }
 	return course{
-		stalled: has(wire.RunStalled), timedOut: has(wire.RunHung), awaitedIO: has(wire.RunAwaitedIO), complained: has(wire.RunFailed),
-		outside: head[wire.HeadOutside], digest: binary.LittleEndian.Uint32(head[wire.HeadDigest:]),
+		stalled: has(wire.RunStalled), timedOut: has(wire.RunHung), awaitedIO: has(wire.RunAwaitedIO),
+		complained: has(wire.RunFailed), waitedInVain: has(wire.RunFailedCalmly),
+		failedAt: time.Duration(binary.LittleEndian.Uint64(head[wire.HeadFailedAt:])),
+		outside:  head[wire.HeadOutside], digest: binary.LittleEndian.Uint32(head[wire.HeadDigest:]),
 	}
 }
 

@@ -67,6 +67,8 @@ func (h *hangWatch) follow() {
 		}
 		if top == "" {
 			top = topTrace(h.r.dir)
+		} else if h.r.virtual && !h.visible && readHead(top)[wire.HeadOutside] == 0 {
+			continue // the controlled scheduler ends it if it hangs
 		} else if h.w.liveTrace(h.r, top, h.judge).poll(false); h.verdict != nil && finish(top) == nil {
 			h.hung <- h.verdict
 			return

@@ -39,6 +39,8 @@ type run struct {
 	cut bool
 	// traces are the analyses of its trace and of its children's, as far as they have come.
 	traces map[string]*liveTrace
+	// virtual says that it began in virtual time.
+	virtual bool
 	course
 }
 
@@ -68,7 +70,7 @@ func (w *watcher) execute(l launch) (*run, error) {
 	if err := cmd.Start(); err != nil {
 		return nil, err
 	}
-	r := &run{dir: dir, traces: map[string]*liveTrace{}}
+	r := &run{dir: dir, virtual: l.plan != nil, traces: map[string]*liveTrace{}}
 	if err := w.await(cmd, r, l); cmd.ProcessState == nil {
 		return nil, err
 	}

@@ -34,14 +34,39 @@ func (w *watcher) again(plan schedule.Plan, tests []string) (*analysis, error) {
 // runAgain is again without the analysis. A nil plan leaves the run to Go's own
 // scheduler. Several may be under way at once.
 func (w *watcher) runAgain(plan *schedule.Plan, tests []string) (*analysis, error) {
+	if plan != nil && plan.Patience == 0 {
+		// Far longer than the tests took, in case a stall has cost them a retry or two.
+		plan = new(*plan)
+		plan.Patience = (2*time.Minute + 10*w.first.took).Truncate(time.Minute)
+	}
+	return w.runSilently(plan, tests, 3*w.first.took+15*time.Second)
+}
+
+// lastsToTimeout runs one test by itself in virtual time, and returns that run if it
+// lasts to go test's time-out with nothing outside the process to end it. It may be
+// called while the first run goes on. The caller discards the result.
+func (w *watcher) lastsToTimeout(test string) (*analysis, bool) {
+	const tries, limit = 3, 8 * time.Second
+	for n, end := uint64(0), time.Now().Add(limit); n < tries; n++ {
+		a, err := w.runSilently(new(schedule.Numbered(n)), []string{test}, time.Until(end))
+		if err != nil {
+			return nil, false
+		}
+		if a.timedOut && a.outside == 0 && !a.stalled && w.analyzeAgain(a) == nil {
+			return a, true
+		}
+		if a.discard(); a.outside != 0 {
+			break
+		}
+	}
+	return nil, false
+}
+
+// runSilently runs the binary for at most limit of real time.
+func (w *watcher) runSilently(plan *schedule.Plan, tests []string, limit time.Duration) (*analysis, error) {
 	a := &analysis{tests: tests}
-	limit := 3*w.first.took + 15*time.Second
 	if plan != nil {
 		a.plan = *plan
-		if plan = &a.plan; plan.Patience == 0 {
-			// Far longer than the tests took, in case a stall has cost them a retry or two.
-			plan.Patience = (2*time.Minute + 10*w.first.took).Truncate(time.Minute)
-		}
 	}
 	if !w.deadline.IsZero() {
 		limit = min(limit, time.Until(w.deadline))
@@ -89,7 +114,15 @@ func (a *analysis) failedByStall() bool {
 }
 
 // discard frees the disk of a re-run, but for a trace that was kept.
-func (a *analysis) discard() { _ = os.RemoveAll(a.dir) }
+func (a *analysis) discard() {
+	for _, t := range a.traces {
+		if t.follower != nil {
+			_ = t.follower.Close()
+		}
+	}
+	clear(a.traces)
+	_ = os.RemoveAll(a.dir)
+}
 
 func (w *watcher) argsFor(tests []string) []string {
 	var args []string
@@ -148,10 +181,19 @@ func (w *watcher) wentWrong(f detect.Finding) bool {
 // under the controlled scheduler is the schedule's doing.
 func distortedBySchedule(f detect.Finding) bool { return f.Kind == detect.Starvation }
 
-// leftByFailedTest reports whether f may be only the leftovers of a test that gave
-// up because of a stall. Goroutines that wait for each other are more than that.
+// leftByFailedTest reports whether f may be only what a test leaves behind when it
+// gives up because of a stall. It is more than that if it came before the failure.
+// A leak can come first and be harmless all the same, since the test would have
+// ended it, unless the test went on to wait for it in vain.
 func leftByFailedTest(a *analysis, f detect.Finding) bool {
-	return a.failedByStall() && (f.Kind == detect.Leak || f.Kind == detect.LostNotification)
+	if !a.stalled || !a.complained {
+		return false
+	}
+	if f.Kind == detect.Misuse {
+		return slices.ContainsFunc(f.Sites, func(s detect.Site) bool { return s.Time > a.failedAt })
+	}
+	cameFirst := slices.ContainsFunc(f.Sites, func(s detect.Site) bool { return s.Status == finding.StatusBlocked && s.Time <= a.failedAt })
+	return !cameFirst || f.Kind != detect.Deadlock && (f.Severity != detect.Error || !a.waitedInVain)
 }
 
 func happened(f detect.Finding) bool {

@@ -37,7 +37,7 @@ var schedulingPatches = []patch{
 		{in: "NumCPU", where: first, code: ifControlled("return int(syncscopeSched.CPUs)")},
 	}},
 
-	{file: "testing/testing.go", edits: []edit{{in: "common.Fail", where: first, code: "runtime.SyncscopeTestFailed()"}}},
+	{file: "testing/testing.go", edits: []edit{{in: "common.Fail", where: first, code: "syncscopeFail()"}}},
 
 	// The collector.
 	{file: "runtime/mgc.go", edits: []edit{

@@ -30,6 +30,7 @@ const (
 	HeadRun      = 96  // byte: Run bits, under the controlled scheduler
 	HeadOutside  = 97  // byte: why that run took real time, an Outside constant
 	HeadDigest   = 100 // uint32: a hash of its steps
+	HeadFailedAt = 104 // uint64: with RunFailed, the stamp of the last event before that
 	HeadSize     = 128
 )
 
@@ -42,10 +43,11 @@ const (
 
 // What happened in a run under the controlled scheduler.
 const (
-	RunStalled   = 1 << iota // time passed although a goroutine could have run
-	RunHung                  // it was ended, since it would have lasted to its time-out
-	RunAwaitedIO             // time passed while a goroutine waited for I/O
-	RunFailed                // a test has called Fail
+	RunStalled      = 1 << iota // time passed although a goroutine could have run
+	RunHung                     // it was ended, since it would have lasted to its time-out
+	RunAwaitedIO                // time passed while a goroutine waited for I/O
+	RunFailed                   // a test has called Fail
+	RunFailedCalmly             // and by then, time had passed with nobody stalled
 )
 
 // Why a run under the controlled scheduler left virtual time.

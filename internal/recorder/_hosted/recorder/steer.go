@@ -224,6 +224,15 @@ func stepIntoTest(name string) {
 	step(wire.OpTestStart, 0, noMatch, false)
 }
 
+// TestFailed is called when a test fails. What follows a failure that a stall caused proves little.
+//
+//go:norace
+func TestFailed() {
+	if on && controlled() {
+		runtime.SyncscopeTestFailed(buffers.procs[0].Stamp)
+	}
+}
+
 // NextPass is called when package testing begins its list of tests, as it does
 // again for -count. Each pass draws other random numbers.
 //

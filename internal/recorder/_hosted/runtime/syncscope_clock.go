@@ -38,6 +38,7 @@ var syncscopeClock struct {
 	calledC   bool
 	idleNap   uint32 // µs
 	hung      bool
+	calm      bool // it has jumped since the latest stall
 }
 
 // syncscopeNanotime is nanotime under the controlled scheduler.
@@ -92,6 +93,7 @@ func syncscopeTick() {
 
 // syncscopeStalled notes that time has passed although a goroutine could have run.
 func syncscopeStalled() {
+	syncscopeClock.calm = false
 	if syncscopeWatch.over.Load() == 0 {
 		syncscopeNote(syncscopeRunStalled)
 	}
@@ -158,8 +160,10 @@ func syncscopeIdle(pp *p) {
 		syncscopeHang()
 		return
 	}
-	if delays && to > c.now+syncscopeTimerSlack {
-		syncscopeStalled()
+	if to > c.now+syncscopeTimerSlack {
+		if c.calm = true; delays {
+			syncscopeStalled()
+		}
 	}
 	if hold < next {
 		c.now = max(c.now, hold)

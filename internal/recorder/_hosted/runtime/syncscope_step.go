@@ -270,9 +270,16 @@ func syncscopePublish() {
 	}
 }
 
-// SyncscopeTestFailed is called when a test fails.
-func SyncscopeTestFailed() {
-	if syncscopeSched.on && syncscopeWatch.over.Load() == 0 {
-		syncscopeNote(syncscopeRunFailed)
+// SyncscopeTestFailed is called when a test fails, with the stamp of the latest event.
+func SyncscopeTestFailed(stamp uint64) {
+	if syncscopeWatch.over.Load() != 0 || SyncscopeHooks.Header()[syncscopeHeadRun]&syncscopeRunFailed != 0 {
+		return
+	}
+	syncscopeNote(syncscopeRunFailed)
+	if _, delays := syncscopeEarliestHold(); syncscopeClock.calm && !delays {
+		syncscopeNote(syncscopeRunFailedCalmly)
+	}
+	for i := range 8 {
+		SyncscopeHooks.Header()[syncscopeHeadFailedAt+i] = byte(stamp >> (8 * i))
 	}
 }

@@ -33,3 +33,5 @@ func syncscopeFailed(c *common) bool {
 	defer c.mu.RUnlock()
 	return c.failed
 }
+
+func syncscopeFail() { recorder.TestFailed() }
