@@ -118,6 +118,14 @@ func (fs *Files) Callee(fn *load.Func, call *ast.CallExpr) *load.Func {
 	return nil
 }
 
+// LikelyCallee is [Files.Callee], but also looks through an interface that has one implementation.
+func (fs *Files) LikelyCallee(fn *load.Func, call *ast.CallExpr) *load.Func {
+	if sole := fn.SoleImplementation(call); sole != nil && fs.isCurrent(sole.File) {
+		return sole
+	}
+	return fs.Callee(fn, call)
+}
+
 // isCurrent reports whether a file that was reached through the source, and not
 // through a frame, is as it was recorded, for all that the trace can tell.
 func (fs *Files) isCurrent(f *load.File) bool {

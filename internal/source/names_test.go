@@ -150,6 +150,17 @@ func TestStandardLibrary(t *testing.T) {
 	}
 }
 
+func TestChannelThatAContextMadeForItself(t *testing.T) {
+	made := trace.Frame{Function: "context.(*cancelCtx).Done", File: "context/context.go", Line: 1, Origin: trace.OriginStd}
+	user := writeGo(t, "import \"context\"\nfunc f(parent context.Context) {\ncontext.WithCancel(parent)\n<-parent.Done()\n}")
+	o := &trace.Object{ID: 1, Kind: trace.KindChan, Stack: stackOf(made, frameAt(t, user, "WithCancel"))}
+	for want, use := range map[string]*trace.Stack{"ctx.Done()": nil, "parent.Done()": stackOf(frameAt(t, user, "<-"))} {
+		if got := NewNamer(new(trace.Info)).Name(o, use); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
+
 func TestWithoutSource(t *testing.T) {
 	folder := filepath.Join(t.TempDir(), "a.go")
 	if err := os.Mkdir(folder, 0o777); err != nil {

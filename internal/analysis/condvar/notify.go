@@ -48,7 +48,7 @@ func (ms *Monitors) notify(step *state.Step, g *Goroutine) {
 	if c := ms.conds.Find(step.Target.ID); c != nil {
 		n.Monitor = c.monitor
 		// One reader does not keep another out.
-		if s := g.SectionOn(c.monitor.Lock); s != nil && !(c.shared && s.Entered.Flags.Has(trace.Read)) {
+		if s := g.SectionOn(c.monitor.Lock); s != nil && (!c.shared || !s.Entered.Flags.Has(trace.Read)) {
 			n.credit(g, s)
 		}
 		n.notePassingOn(g)

@@ -241,19 +241,68 @@ func (fn *Func) Declaration(o types.Object) *Func {
 	return nil
 }
 
+// SoleImplementation returns the method that a call through an interface runs,
+// if just one type of fn's package has all of the interface's methods. Types of
+// other packages may have them too, so this is a good guess and no proof.
+func (fn *Func) SoleImplementation(call *ast.CallExpr) (found *Func) {
+	method, ok := fn.Called(call).(*types.Func)
+	if !ok || method.Signature().Recv() == nil || fn.File.IsStd(method) || method.Pkg() == nil {
+		return nil
+	}
+	iface, ok := method.Signature().Recv().Type().Underlying().(*types.Interface)
+	if !ok {
+		return nil
+	}
+	fn.File.loader.mu.Lock()
+	defer fn.File.loader.mu.Unlock()
+	for _, d := range fn.File.mentioning(method.Name()) {
+		decl, ok := d.syntax.(*ast.FuncDecl)
+		if !ok || decl.Name.Name != method.Name() || decl.Recv.NumFields() == 0 || decl.Body == nil || !d.file.pkg.hasMethods(ReceiverName(decl), iface) {
+			continue
+		}
+		if found != nil {
+			return nil
+		}
+		found = d.function()
+	}
+	return found
+}
+
+func (p *pkg) hasMethods(typeName string, iface *types.Interface) bool {
+	p.lookup(typeName)
+	for m := range iface.Methods() {
+		if !slices.ContainsFunc(p.methods[typeName], func(d *decl) bool { return d.syntax.(*ast.FuncDecl).Name.Name == m.Name() }) {
+			return false
+		}
+	}
+	return true
+}
+
 // Mentions returns the declarations in the package of f that have an identifier
 // with the given name. Only their types tell which of those mean the same thing.
 // It returns false, and checks nothing, if there are more than limit.
 func (f *File) Mentions(name string, limit int) (found []*Func, ok bool) {
 	f.loader.mu.Lock()
 	defer f.loader.mu.Unlock()
+	decls := f.mentioning(name)
+	if len(decls) > limit {
+		return nil, false
+	}
+	for _, d := range decls {
+		if fn := d.function(); fn != nil {
+			found = append(found, fn)
+		}
+	}
+	return found, true
+}
+
+func (f *File) mentioning(name string) (decls []*decl) {
 	f.join()
 	f.pkg.scan(true)
 	files := f.pkg.files
 	if !slices.Contains(files, f) {
 		files = append(slices.Clip(files), f)
 	}
-	var decls []*decl
 	for _, other := range files {
 		if !bytes.Contains(other.Text, []byte(name)) {
 			continue
@@ -265,15 +314,7 @@ func (f *File) Mentions(name string, limit int) (found []*Func, ok bool) {
 			}
 		}
 	}
-	if len(decls) > limit {
-		return nil, false
-	}
-	for _, d := range decls {
-		if fn := d.function(); fn != nil {
-			found = append(found, fn)
-		}
-	}
-	return found, true
+	return decls
 }
 
 func (d *decl) mentions(name string) bool {

@@ -109,7 +109,7 @@ func (g *graph) callee(a *activation, site *instruction) *activation {
 			}
 			binder, binding = outer, &ast.CallExpr{Fun: argument}
 		}
-		if fn := g.files.Callee(binder.fn, binding); fn != nil {
+		if fn := g.files.LikelyCallee(binder.fn, binding); fn != nil {
 			callee = &activation{fn: fn, code: lower(fn), caller: a, site: site, binder: binder, binding: binding, depth: a.depth + 1}
 		}
 	}
@@ -163,7 +163,7 @@ func (g *graph) next(s *step) []*step {
 	if s.successors != nil {
 		return s.successors
 	}
-	a, next, known := s.in, s.instruction.next, s.fact
+	a, next, known := s.in, s.next, s.fact
 	switch {
 	case s.kind == call && g.callee(a, s.instruction) != nil:
 		a = g.callee(a, s.instruction)

@@ -4,6 +4,7 @@ import (
 	"flag"
 	"go/ast"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/syncscope/syncscope/internal/idioms"
@@ -17,12 +18,22 @@ var realFiles = flag.String("files", "sync/cond_test.go,io/pipe.go,context/conte
 // TestRealCode asks every question about every operation in some real files.
 // Each lock and each wait on a condition must be found.
 func TestRealCode(t *testing.T) {
+	// Analyses that run at once share what is loaded, and the race detector checks that.
+	var readers sync.WaitGroup
+	for range 2 {
+		readers.Go(func() { readRealCode(t) })
+	}
+	readers.Wait()
+}
+
+func readRealCode(t *testing.T) {
 	files := new(source.Files)
 	r, asked := NewReader(files), 0
 	for name := range strings.SplitSeq(*realFiles, ",") {
 		f := load.For("").File(files.Locate(name))
 		if f == nil {
-			t.Fatalf("%s was not found", name)
+			t.Errorf("%s was not found", name)
+			continue
 		}
 		var lock *trace.Stack
 		for n := range ast.Preorder(f.Syntax) {

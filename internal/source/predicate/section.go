@@ -123,7 +123,7 @@ func (g *graph) acquired(taken *step) []*step {
 
 // returned returns the steps that follow a call with the given result.
 func (g *graph) returned(s *step, result truth) []*step {
-	return []*step{g.step(s.in, s.instruction.next[0], fact{s.syntax, result})}
+	return []*step{g.step(s.in, s.next[0], fact{s.syntax, result})}
 }
 
 // repeats reports whether s can run again, in its innermost loop, before the lock is given up.

@@ -126,7 +126,8 @@ func (c *checker) hadNews(ch *channel, g *state.Goroutine, hung bool) bool {
 	receiver := c.monitors.Goroutine(g.ID)
 	tested := receiver.SectionOn(ch.last.lock)
 	// Where receivers share the work, one's look does not speak for the others.
-	sawIt := tested != nil && tested.Acquired > ch.last.entered.Index && !(hung && ch.shared)
+	speaksForAll := !hung || !ch.shared
+	sawIt := speaksForAll && tested != nil && tested.Acquired > ch.last.entered.Index
 	if ch.last.G == g || sawIt || !hung && outcome.CutShort(ch.last.G) {
 		return false
 	}

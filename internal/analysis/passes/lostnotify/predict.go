@@ -58,7 +58,7 @@ func (c *checker) predictGap(n *notifySite) {
 	}
 	code := u.site.Code
 	changes := c.monitors.Source.ChangesWithoutLock(u.Notified.Stack, code)
-	if !changes && !(u.proceeded && (code.Unguarded || u.neverLocked)) {
+	if mayChange := u.proceeded && (code.Unguarded || u.neverLocked); !changes && !mayChange {
 		return
 	}
 	// A notifier that comes again and again makes up for one that is lost.
