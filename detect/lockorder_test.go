@@ -2,6 +2,7 @@ package detect
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/syncscope/syncscope/internal/tracetest"
@@ -204,7 +205,7 @@ func TestTooManyCycles(t *testing.T) {
 		nest(b.Main.Go("g"), 10*i+5, 0, y, x)
 	}
 	result, err := Analyze(b.Trace(), Options{})
-	if err != nil || len(result.Findings) != most || len(result.Notices) != 1 {
+	if err != nil || len(result.Findings) != most || !strings.Contains(fmt.Sprint(result.Notices), "too many cycles") {
 		t.Errorf("got %d findings, notices %q, %v", len(result.Findings), result.Notices, err)
 	}
 }

@@ -111,6 +111,26 @@ func (j *judge) keepsProcessAlive(n *waitfor.Node) bool {
 	return unused && !j.Stalled && !n.InTesting() && !j.affected[n]
 }
 
+// Suspects returns the tests that look hung, although it is not proved: they have been
+// blocked for a while, and nobody whom they wait for does more than tick.
+func Suspects(g *waitfor.Graph) []*waitfor.Node {
+	return slices.DeleteFunc(Waiting(g, blockedTestPatience), func(test *waitfor.Node) bool {
+		chain := []*waitfor.Node{test}
+		for i := 0; i < len(chain); i++ {
+			n := chain[i]
+			if works := n.State != trace.StateExternal && !n.Ticks(test.At.Time); !n.Blocked && works {
+				return true
+			}
+			for _, e := range n.Edges {
+				if e.To != nil && n.Follows(e) && !slices.Contains(chain, e.To) {
+					chain = append(chain, e.To)
+				}
+			}
+		}
+		return !test.Blocked || !test.Recorded
+	})
+}
+
 // Waiting returns the tests that have been in one wait for at least the given time.
 // They may be hung, or only slow.
 func Waiting(g *waitfor.Graph, least time.Duration) []*waitfor.Node {

@@ -9,10 +9,12 @@ import (
 	"github.com/syncscope/syncscope/detect"
 	frame "github.com/syncscope/syncscope/internal/analysis"
 	"github.com/syncscope/syncscope/internal/analysis/passes/leak"
+	"github.com/syncscope/syncscope/internal/analysis/stacks"
 	"github.com/syncscope/syncscope/internal/analysis/waitfor"
 	"github.com/syncscope/syncscope/internal/hang"
 	"github.com/syncscope/syncscope/internal/report"
 	"github.com/syncscope/syncscope/internal/sanitize"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/internal/wire"
 )
 
@@ -37,12 +39,24 @@ type hangWatch struct {
 	verdict *detect.Hang
 	// announced holds the tests whose long waits have been shown.
 	announced map[string]bool
+	// suspected holds the lines that have been looked ahead from. One look is under way at
+	// most: while looking is not nil, it will get the suspect, or nil if that is not hung.
+	suspected map[stacks.Line]bool
+	looking   chan *suspect
 }
+
+// A suspect is a test in a wait that may be endless.
+type suspect struct {
+	test *state.Goroutine
+	wait int64 // the index of its event
+}
+
+func (s *suspect) stillWaits() bool { return s.test.Wait != nil && s.test.Wait.Since.Index == s.wait }
 
 // watchHangs starts to follow a run. Its traces are the caller's again after end.
 func (w *watcher) watchHangs(r *run, visible bool) *hangWatch {
 	h := &hangWatch{
-		w: w, r: r, visible: visible, announced: map[string]bool{},
+		w: w, r: r, visible: visible, announced: map[string]bool{}, suspected: map[stacks.Line]bool{},
 		hung: make(chan *detect.Hang, 1), stop: make(chan struct{}), done: make(chan struct{}),
 	}
 	go h.follow()
@@ -51,7 +65,9 @@ func (w *watcher) watchHangs(r *run, visible bool) *hangWatch {
 
 func (h *hangWatch) end() {
 	close(h.stop)
-	<-h.done
+	if <-h.done; h.looking != nil {
+		<-h.looking
+	}
 }
 
 func (h *hangWatch) follow() {
@@ -64,6 +80,10 @@ func (h *hangWatch) follow() {
 		case <-h.stop:
 			return
 		case <-ticker.C:
+		case s := <-h.looking:
+			if h.looking = nil; s != nil && s.stillWaits() {
+				h.verdict, h.r.lookedAhead = &detect.Hang{Tests: []string{s.test.Test}}, true
+			}
 		}
 		if top == "" {
 			top = topTrace(h.r.dir)
@@ -99,8 +119,17 @@ func (w *watcher) liveTrace(r *run, path string, onCensus func(*frame.Run, *wait
 }
 
 func (h *hangWatch) judge(run *frame.Run, g *waitfor.Graph) {
+	if h.r.lookedAhead {
+		return
+	}
 	if h.verdict = hang.Judge(g); h.verdict != nil || !h.visible || g.Moment != waitfor.Running {
 		return
+	}
+	for _, test := range hang.Suspects(g) {
+		if at := stacks.LineOf(test.At.Stack.Site()); h.looking == nil && !h.suspected[at] && h.w.mayLookAhead() {
+			h.suspected[at], h.looking = true, make(chan *suspect, 1)
+			go h.lookAhead(h.looking, &suspect{test.Goroutine, test.At.Index}, test.Test, at)
+		}
 	}
 	for _, test := range hang.Waiting(g, longWait) {
 		if h.announced[test.Test] {
@@ -112,6 +141,13 @@ func (h *hangWatch) judge(run *frame.Run, g *waitfor.Graph) {
 		_ = (&report.Report{Findings: []detect.Finding{leak.DescribeWait(run, g, test)}}).WriteText(&text, h.w.job.Style)
 		h.w.announce(text.String())
 	}
+}
+
+func (h *hangWatch) lookAhead(answer chan<- *suspect, s *suspect, test string, at stacks.Line) {
+	if !h.w.lastsToTimeout(test, at, h.stop) {
+		s = nil
+	}
+	answer <- s
 }
 
 // finish tells the process that writes a trace to take its last census and exit.

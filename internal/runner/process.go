@@ -25,6 +25,8 @@ type launch struct {
 	output io.Writer
 	// limit, if not 0, is when the process is ended, hung or not.
 	limit time.Duration
+	// stop, if not nil, ends it early by closing.
+	stop <-chan struct{}
 }
 
 // A run is a process that has ended.
@@ -35,6 +37,8 @@ type run struct {
 	took   time.Duration
 	// hang is set if it was ended because it hung.
 	hang *detect.Hang
+	// lookedAhead says that it took a re-run in virtual time to prove that hang.
+	lookedAhead bool
 	// cut says that it was ended by the limit or by an interrupt.
 	cut bool
 	// traces are the analyses of its trace and of its children's, as far as they have come.
@@ -115,6 +119,8 @@ func (w *watcher) await(cmd *exec.Cmd, r *run, l launch) error {
 			_ = cmd.Process.Signal(sig)
 		case <-abort:
 			abort, killDue = nil, time.After(0)
+		case <-l.stop:
+			l.stop, r.cut, killDue = nil, true, time.After(0)
 		case <-outOfTime:
 			if r.hang == nil {
 				r.cut, killDue = true, time.After(0)

@@ -268,6 +268,9 @@ func (w *watcher) notice(format string, args ...any) {
 func (w *watcher) noteEnd() {
 	stoppedEarly := w.job.Testing && w.first.status != 0 && (w.first.status != 1 || !w.output.finished())
 	w.outcome.Report.Incomplete = stoppedEarly || w.first.partial
+	if w.first.hang != nil && w.first.lookedAhead {
+		w.notice("a re-run in virtual time showed that the wait would last until go test's time-out")
+	}
 	switch {
 	case w.first.hang != nil && w.job.Testing:
 		w.notice("the test binary hung and was ended, so later tests did not run")

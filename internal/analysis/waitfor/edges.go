@@ -244,19 +244,27 @@ func (l *linker) servers(side Side) []Edge {
 	}
 	add(edgesTo(debtors, ByHistory))
 
-	var live []*Node
-	for _, s := range served {
-		if n := l.byID[s.G.ID]; n != nil {
-			live = append(live, n)
-		}
-	}
+	live := l.live(served)
 	if len(debtors) == 0 && (len(edges) == 0 || !tokens.Returned()) {
 		add(edgesTo(live, ByHistory))
+	}
+	if queue := past.sentOn; len(edges) == 0 && len(served) == 0 && queue != nil && queue.Count > 0 {
+		// The request is most likely still queued, so it waits for those who take requests.
+		add(edgesTo(l.live(l.Past(queue).servers[index(true)]), ByHistory))
 	}
 	if len(edges) == 0 && (len(served) == 0 && !past.NoDone.Valid() || side.Object.Kind == trace.KindWaitGroup && len(live) > 0) {
 		add(edgesTo(l.handedTo(past, side.Object), ByGuess))
 	}
 	return edges
+}
+
+func (l *linker) live(servers []server) (nodes []*Node) {
+	for _, s := range servers {
+		if n := l.byID[s.G.ID]; n != nil {
+			nodes = append(nodes, n)
+		}
+	}
+	return nodes
 }
 
 func (l *linker) tokenHolders(tokens *lockset.Lock, basis Basis) []Edge {

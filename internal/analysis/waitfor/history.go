@@ -31,6 +31,8 @@ type goroutine struct {
 	lastLock *trace.Stack
 	// sentOn is the channel of its latest completed send.
 	sentOn trace.ObjectID
+	// made is the latest object that it made, unless it has sent something since.
+	made *Past
 	// credit is how many more of its children its Adds on group have paid for.
 	credit int64
 	group  *Past
@@ -54,6 +56,9 @@ type Past struct {
 	NoDone state.Mark
 	// LastTick is the latest receive from a timer's channel.
 	LastTick state.Mark
+	// sentOn is the channel on which its maker sent next. That message most likely
+	// carried it, as a request carries the channel for its reply.
+	sentOn *state.Object
 	// servers has, for each side, the latest operation of each of a few goroutines
 	// that could end a wait there, oldest first.
 	servers [2][]server
@@ -144,13 +149,16 @@ func (h *History) onOperation(step *state.Step) {
 	past, g := h.objects.Get(o.ID), h.goroutines.Get(step.G)
 	switch step.Op {
 	case trace.OpNew:
-		past.Made, past.object = step.Mark, o
+		past.Made, past.object, g.made = step.Mark, o, past
 	case trace.OpRequest, trace.OpCase, trace.OpTryFail:
 		if o.Kind == trace.KindChan || o.Kind == trace.KindQueue {
 			past.serve(step, g, !step.Flags.Has(trace.Send))
 		}
 	case trace.OpSend:
-		g.sentOn = o.ID
+		if g.made != nil && g.made != past {
+			g.made.sentOn = o
+		}
+		g.sentOn, g.made = o.ID, nil
 		past.serve(step, g, false)
 	case trace.OpRecv:
 		if past.serve(step, g, true); step.Flags.Has(trace.Timer) {

@@ -36,6 +36,8 @@ func (g *Graph) lasts(c *Cycle) bool {
 		return true
 	case slices.ContainsFunc(c.Path, (*Node).Cancellable):
 		return false
+	case (g.Moment == Stopped || g.Moment == TimedOut) && g.standsStill(c):
+		return true
 	case !c.Held && (len(c.Path) > 1 || !c.Path[0].WaitsOn(trace.KindWaitGroup)):
 		return false // anyone who can reach a channel may send on it
 	}
@@ -55,6 +57,14 @@ func (g *Graph) lasts(c *Cycle) bool {
 		}
 	}
 	return true
+}
+
+// standsStill reports whether each goroutine of a cycle has long been in a wait with no
+// other way out. In a program that is known to hang, that is the likeliest cause.
+func (g *Graph) standsStill(c *Cycle) bool {
+	return !c.Guessed() && !slices.ContainsFunc(c.Path, func(n *Node) bool {
+		return len(n.Awaits) != 1 || n.WaitsOn(trace.KindCond) || g.Waited(n) < LockPatience
+	})
 }
 
 // stood reports whether nothing has moved for long enough. A program that has

@@ -54,6 +54,9 @@ func (d describer) describe(chain []*waitfor.Node, r rating) finding.Finding {
 		}
 	case head.Stuck || head.Parked || r.severity != finding.Note && !r.hung:
 		f.Message, why.detail = what+" for ever", cmp.Or(why.detail, "Nothing that is left can end the wait.")
+		if known, ok := head.KnownWait(); ok {
+			f.Message = who(head) + " waits for ever for " + known.For
+		}
 	case r.hung && head.Recorded:
 		f.Message = fmt.Sprintf("%s, and has waited for %v", what, d.graph.Waited(head).Round(100*time.Millisecond))
 		why.detail = cmp.Or(why.detail, "Nothing has ended the wait, although other goroutines or timers are still active.")

@@ -1,0 +1,20 @@
+package cases
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+)
+
+func firstLine(lines []string) (string, error) {
+	r, w := io.Pipe()
+	go func() {
+		defer w.Close()
+		for _, line := range lines {
+			if _, err := fmt.Fprintln(w, line); err != nil { // want
+				return
+			}
+		}
+	}()
+	return bufio.NewReader(r).ReadString('\n')
+}
