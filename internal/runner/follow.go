@@ -1,7 +1,6 @@
 package runner
 
 import (
-	"errors"
 	"fmt"
 	"os"
 
@@ -13,7 +12,8 @@ import (
 	"github.com/syncscope/syncscope/trace"
 )
 
-var errAborted = errors.New("the analysis was interrupted")
+// abortEvery is how many events, some milliseconds' worth, are analysed between looks for an abort.
+const abortEvery = 1 << 14
 
 // A liveTrace is a trace file that is analysed while its process records it, so that
 // hangs are judged from the detector's own state, and the report is ready at the end.
@@ -27,6 +27,7 @@ type liveTrace struct {
 	follower *trace.Follower
 	detector *detector.Detector
 	censuses byte // the header's count at the latest reading of a flight recording
+	cut      bool // by an abort
 	err      error
 }
 
@@ -41,7 +42,7 @@ func (t *liveTrace) poll(ended bool) {
 			t.start(&t.follower.Info, source.WithStacks(&t.follower.Info, t.follower.Stacks()))
 			t.poll(ended)
 		}
-	case t.err == nil:
+	case t.err == nil && !t.cut:
 		t.err = t.follower.Poll(ended, t.step)
 	}
 }
@@ -52,7 +53,8 @@ func (t *liveTrace) start(info *trace.Info, files *source.Files) {
 
 func (t *liveTrace) step(e *trace.Event) bool {
 	t.detector.Step(e)
-	return e.Index%4096 != 0 || !t.aborted()
+	t.cut = e.Index%abortEvery == abortEvery-1 && t.aborted()
+	return !t.cut
 }
 
 func (t *liveTrace) aborted() bool {
@@ -89,11 +91,11 @@ func (t *liveTrace) finish() (*detector.Result, error) {
 	if t.follower != nil {
 		defer t.follower.Close()
 	}
-	if t.err == nil && t.aborted() {
-		t.err = errAborted
-	}
 	if t.err != nil {
 		return nil, fmt.Errorf("%s: %w", t.path, t.err)
+	}
+	if info := t.detector.Info; t.cut {
+		info.MissingEnd, info.Notices = true, append(info.Notices, "the analysis was interrupted, so the rest of the run was not checked")
 	}
 	return t.detector.Finish(), nil
 }

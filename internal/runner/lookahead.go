@@ -44,7 +44,7 @@ func (w *watcher) lastsToTimeout(test string, at stacks.Line, stop <-chan struct
 		if a.discard(); r.cut || r.outside != 0 {
 			return false // it needs the real world, or more time than this is worth
 		}
-		if r.hang != nil && slices.ContainsFunc(a.Findings, waitsThere) {
+		if r.hang != nil && !r.stalled && slices.ContainsFunc(a.Findings, waitsThere) {
 			return true
 		}
 	}

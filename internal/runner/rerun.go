@@ -42,26 +42,6 @@ func (w *watcher) runAgain(plan *schedule.Plan, tests []string) (*analysis, erro
 	return w.runSilently(plan, tests, 3*w.first.took+15*time.Second)
 }
 
-// lastsToTimeout runs one test by itself in virtual time, and returns that run if it
-// lasts to go test's time-out with nothing outside the process to end it. It may be
-// called while the first run goes on. The caller discards the result.
-func (w *watcher) lastsToTimeout(test string) (*analysis, bool) {
-	const tries, limit = 3, 8 * time.Second
-	for n, end := uint64(0), time.Now().Add(limit); n < tries; n++ {
-		a, err := w.runSilently(new(schedule.Numbered(n)), []string{test}, time.Until(end))
-		if err != nil {
-			return nil, false
-		}
-		if a.timedOut && a.outside == 0 && !a.stalled && w.analyzeAgain(a) == nil {
-			return a, true
-		}
-		if a.discard(); a.outside != 0 {
-			break
-		}
-	}
-	return nil, false
-}
-
 // runSilently runs the binary for at most limit of real time.
 func (w *watcher) runSilently(plan *schedule.Plan, tests []string, limit time.Duration) (*analysis, error) {
 	a := &analysis{tests: tests}

@@ -202,7 +202,7 @@ func (r *recorder) noteAcquisition(g *goroutine, step *state.Step, lock *lockset
 		a = new(acquisition)
 	}
 	a.lock, a.at, a.arrival, a.held = lock, at, r.arrivals.Count(at), append(a.held[:0], r.locks.Held(step)...)
-	if g.acquisitions = append(g.acquisitions, a); guard != nil {
+	if g.acquisitions = append(g.acquisitions, a); guard != nil && guard.latest != nil && !r.locks.MayBeLock(guard.channel) {
 		noteComeback(g, guard, a)
 	}
 }
@@ -229,9 +229,6 @@ func (r *recorder) forget(g *goroutine, lock *lockset.Lock, stack *trace.Stack) 
 // got the lock first, as when a subscriber leaves between two publications.
 func noteComeback(g *goroutine, guard *guard, a *acquisition) {
 	w := guard.latest
-	if w == nil {
-		return
-	}
 	if g.lastSide == guard.side {
 		g.lastSide.addNeed(dependency{acquisition: a, service: g.lastTransfer, afterwards: true})
 	}

@@ -41,9 +41,10 @@ func (w *heldWait) slack() int64 {
 type guard struct {
 	// into are a few of the lock-order graph's edges that lead to it.
 	into []*lockgraph.Edge
-	// latest is the latest wait on a channel under it, and side that wait's.
-	latest *heldWait
-	side   *side
+	// latest is the latest wait on a channel under it, on this channel and side.
+	latest  *heldWait
+	channel *state.Object
+	side    *side
 }
 
 // via returns a goroutine that wants the guard while it holds what need takes.
@@ -135,7 +136,7 @@ func (r *recorder) noteWait(g *goroutine, o *object, step *state.Step) {
 			w.first = g.signal
 		}
 		if g.waits = append(g.waits, w); step.Object.Kind == trace.KindChan {
-			w.guard.latest, w.guard.side = w, side
+			w.guard.latest, w.guard.channel, w.guard.side = w, step.Target, side
 		}
 		side.addWait(w)
 	}
