@@ -6,6 +6,7 @@ package viewer
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"github.com/syncscope/syncscope/detect"
@@ -114,13 +115,17 @@ func (g Group) showable() Group {
 
 // showable returns a copy of f in which every character is visible.
 func showable(f detect.Finding) detect.Finding {
-	clean(&f.ID, (*string)(&f.Kind), (*string)(&f.Evidence), (*string)(&f.Severity), &f.Message, &f.Package, &f.Test, &f.Replay)
+	clean(&f.ID, (*string)(&f.Kind), (*string)(&f.Evidence), (*string)(&f.Severity), &f.Message, &f.Package, &f.Test, &f.Replay, &f.ReplayCaveat)
 	f.Detail, f.Fix, f.Trace = sanitize.Text(f.Detail), sanitize.Text(f.Fix), ""
 	f.Sites = append([]detect.Site{}, f.Sites...)
 	for i := range f.Sites {
 		site := &f.Sites[i]
 		clean(&site.Role, &site.Function, &site.File, &site.Object)
 		site.Stack = showableStack(site.Stack)
+	}
+	f.Switches = slices.Clone(f.Switches)
+	for i := range f.Switches {
+		clean(&f.Switches[i].Action, &f.Switches[i].Function, &f.Switches[i].File)
 	}
 	return f
 }

@@ -14,7 +14,8 @@ import (
 )
 
 func TestEachKindOpensOnItsOwnPicture(t *testing.T) {
-	pages := examples(t, "philosophers/left-first", "missednotify/no-flag", "readers/readers-first", "producers/if-around-wait")
+	pages := examples(t, "philosophers/left-first", "missednotify/no-flag", "readers/readers-first", "producers/if-around-wait",
+		"setreset/monitor-style", "sharedqueue/one-queue")
 
 	p := open(t, pages["philosophers/left-first"])
 	p.wantTrue(`document.querySelectorAll("#sidebar .graph .node").length === 10`)
@@ -27,6 +28,9 @@ func TestEachKindOpensOnItsOwnPicture(t *testing.T) {
 	p = open(t, pages["missednotify/no-flag"])
 	p.wantLabels("too early for g", "waits on node.wake, with node.mu released")
 	p.wantTrue(`{ const {steps: [, hold, wait], model} = syncscope.scene; model.spans.end[hold.span] === wait.time }`)
+
+	open(t, pages["setreset/monitor-style"]).wantLabels("in vain")
+	open(t, pages["sharedqueue/one-queue"]).wantLabels(", not g")
 
 	p = open(t, pages["readers/readers-first"])
 	p.wantLabels("Later arrivals", "120 went ahead")
@@ -131,15 +135,15 @@ func TestSteppingThroughAControlledRun(t *testing.T) {
 	second.Lock(mu).Unlock(mu)
 	first.Emit(trace.Event{Op: trace.OpTestEnd, Text: "TestFirst", Flags: trace.Failed})
 	p := open(t, write(t, viewer.Options{}, viewer.Input{Trace: s.Trace()}))
-	p.wantText("#sidebar", "THE SWITCH THAT CAUSES THE FAILURE", "g2 is switched out", "app.go:11")
-	p.wantLabels("is switched out")
+	p.wantText("#sidebar", "THE SWITCH THAT CAUSES THE FAILURE", "g2 gives way", "app.go:11")
+	p.wantLabels("gives way")
 
 	const holds, waits = "#details > :nth-child(2)", "#details > :nth-child(3)"
 	p.keys(kb.ArrowRight)
 	p.wantText("#details", "SWITCH A")
 	p.keys(kb.ArrowRight)
 	p.wantText(holds, "g2 holds mu")
-	p.wantText(waits, "g3 waits for mu", "g2 is switched out")
+	p.wantText(waits, "g3 waits for mu", "g2 gives way")
 	p.keys(kb.ArrowRight + kb.ArrowRight)
 	p.wantText("#details h2", "g2 releases mu")
 	p.wantText(holds, "Nobody")
@@ -148,6 +152,24 @@ func TestSteppingThroughAControlledRun(t *testing.T) {
 	open(t, eval[string](p, "location.href")).wantText(holds, "g3 holds mu")
 	p.keys(kb.ArrowLeft)
 	p.wantText(waits, "g3 waits for mu")
+}
+
+func TestAFindingNamesItsSwitchesAndBlamesOnlyItsCycle(t *testing.T) {
+	s := script{tracetest.New()}
+	s.Info.Schedule = "s1"
+	g, h, behind := s.Main.Go("transfer"), s.Main.Go("verify"), s.Main.Go("behind")
+	g.At(9).Emit(trace.Event{Op: trace.OpSteer})
+	late := detect.Switch{Goroutine: 2, Action: "starts late", File: "app.go", Line: 9, Event: int64(len(s.Events) - 1), Time: s.now()}
+	g.Emit(trace.Event{Op: trace.OpSteer, Flags: trace.Final})
+	f := s.deadlock(g, h)
+	behind.At(70).Block(s.Events[len(s.Events)-1].Object)
+	f.Sites, f.Switches = append(f.Sites, s.site("wants", detect.StatusBlocked)), []detect.Switch{late}
+	f.Edges = append(f.Edges, detect.Edge{From: 4, To: 0, Relation: detect.WaitsFor})
+
+	p := open(t, write(t, viewer.Options{}, viewer.Input{Trace: s.Trace(), Findings: []detect.Finding{f}}))
+	p.wantLabels("starts late", "virtual time")
+	p.wantTrue(`syncscope.scene.steps.map((step) => step.style).join() === "plain,plain,fault,fault,plain,switch"`)
+	p.wantNoOverlap("with a switch")
 }
 
 func TestDump(t *testing.T) {

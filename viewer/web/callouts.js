@@ -3,6 +3,7 @@
 import { shorten, textWidth } from "./canvas.js";
 import { arrowEnds, describeStep } from "./finding.js";
 import { boldFont } from "./theme.js";
+import { action as spanAction } from "./words.js";
 
 /** @import {Step} from "./finding.js" */
 /** @import {Lane} from "./lanes.js" */
@@ -82,12 +83,11 @@ function layOutRow(scene, steps, row, lines) {
 /** Returns as many of a step's words as fit in some room. @param {Scene} scene @param {Step} step @param {number} room */
 function fit(scene, step, room) {
   const { action, outcome, where } = describeStep(step);
-  const all = [
-    shorten(scene.byObject ? `g${step.site.goroutine} ${step.site.role} it` : action, 330, boldFont),
-    // In the run that passed, the outcome did not come about.
-    scene.chosen?.predicted ? "" : outcome,
-    where,
-  ];
+  // In the run that passed, a step says what the goroutine did there, and not what it could come to.
+  const passed = scene.chosen?.predicted && step.style !== "switch";
+  const does = passed && step.span >= 0 ? spanAction(scene.model, step.span).split(", ")[0] : action;
+  const who = scene.byObject ? `g${step.site.goroutine} ` : "";
+  const all = [shorten(who + does, 330, boldFont), passed ? "" : outcome, where];
   const widthOf = (/** @type {string[]} */ words) =>
     words.reduce(
       (sum, word, at) => sum + (word ? textWidth(word, at < 2 ? boldFont : undefined) + wordGap : 0),

@@ -1,6 +1,7 @@
 // A finding, with its steps located in the trace. What the steps do and how they relate is the detector's word.
 
 import { firstAtLeast } from "./bisect.js";
+import { onCycles } from "./graph-layout.js";
 import { Attr, Shape } from "./model.js";
 import { duration, place, siteOf } from "./words.js";
 
@@ -40,6 +41,10 @@ export class LocatedFinding {
     this.links = (finding.edges ?? [])
       .map(({ from, to, relation }) => ({ from: this.steps[from], to: this.steps[to], relation }))
       .filter(({ from, to }) => from && to);
+    const waits = this.links.filter((link) => link.relation === "waits-for");
+    const arcs = waits.map((link) => ({ from: link.from.site.goroutine, to: link.to.site.goroutine, link }));
+    /** The links that lie on a cycle. */
+    this.cyclic = [...onCycles(arcs)].map(({ link }) => link);
     this.numberInstances();
     this.markFaults();
   }
@@ -58,8 +63,9 @@ export class LocatedFinding {
   }
 
   markFaults() {
-    for (const { from, to, relation } of this.links) {
-      from.style = "fault";
+    for (const link of this.links) {
+      const { from, to, relation } = link;
+      if (!this.isBystander(link)) from.style = "fault";
       if (relation === "waits-for") {
         const whom = to.site.goroutine === from.site.goroutine ? "itself" : `g${to.site.goroutine}`;
         from.outcome ||= `${blockerVerb({ from, to })} ${whom}`;
@@ -67,13 +73,27 @@ export class LocatedFinding {
       }
       to.style = "fault";
       to.lost = relation === "misses";
-      const early = this.steps.indexOf(to) < this.steps.indexOf(from);
-      to.outcome = `${!to.lost ? "ahead of" : early ? "too early for" : "misses"} g${from.site.goroutine}`;
+      to.outcome = to.lost ? this.describeMiss(from, to) : `ahead of g${from.site.goroutine}`;
     }
     if (this.links.length > 0) return;
     const blocked = this.steps.filter((step) => step.site.status === "blocked");
     for (const step of blocked.length ? blocked : this.steps.slice(-1)) step.style = "fault";
-    for (const step of blocked) if (this.lasts(step) && !this.model.header.missingEnd) step.outcome = "never ends";
+    for (const step of blocked) if (this.lasts(step) && !this.model.header.missingEnd) step.outcome = "for ever";
+  }
+
+  /** Reports whether a link is of a goroutine that is merely stuck behind the finding's cycle. @param {Link} link */
+  isBystander(link) {
+    return link.relation === "waits-for" && this.cyclic.length > 0 && !this.cyclic.includes(link);
+  }
+
+  /** Says what came of a notification, for the wait that missed it. @param {Step} wait @param {Step} notification */
+  describeMiss(wait, notification) {
+    const before = this.steps.slice(0, this.steps.indexOf(notification));
+    const victim = `g${wait.site.goroutine}`;
+    const woken = before.find(({ site }) => site.action === "wait" && site !== wait.site);
+    if (woken?.site.goroutine === wait.site.goroutine) return `wakes ${victim} in vain`;
+    if (woken) return `wakes g${woken.site.goroutine}, not ${victim}`;
+    return `${before.includes(wait) ? "misses" : "too early for"} ${victim}`;
   }
 
   /** Reports whether a step's span lasts to the end of the trace. @param {Step} step */
@@ -126,7 +146,8 @@ export function arrowEnds({ from, to, relation }) {
 }
 
 /** @param {Model} model @param {Site} site @param {string} label @returns {Step} */
-function locate(model, site, label, time = model.siteTime(site)) {
+function locate(model, site, label) {
+  const time = model.siteTime(site);
   const goroutine = model.goroutineById.get(site.goroutine) ?? -1;
   const { goroutine: owners, end } = model.spans;
   // An event that starts no span, such as a case of a select, belongs to the wait that it is part of.
@@ -137,26 +158,41 @@ function locate(model, site, label, time = model.siteTime(site)) {
   const span = belongs ? latest : -1;
   const object = model.objectById.get(site.object_id ?? 0) ?? -1;
   const subject = site.object ?? "";
-  return { label, site, time, span, goroutine, object, subject, outcome: "", style: "plain", lost: false };
+  const outcome = model.op(span) === "misuse" ? model.header.strings[model.spans.text[span]] : "";
+  return { label, site, time, span, goroutine, object, subject, outcome, style: "plain", lost: false };
 }
 
 /** More switches than this explain nothing, so they stay plain bars. */
 const maxSwitches = 12;
 
-/** Returns the places where syncscope made a goroutine give way to the others. @param {Model} model @returns {Step[]} */
-export function switchesOf(model) {
+/**
+ * Returns the switches that a finding names, or with none, the places in the trace where a goroutine gave way.
+ * @param {Model} model @param {Finding} [finding] @returns {Step[]}
+ */
+export function switchesOf(model, finding) {
+  const named = finding?.switches?.map((each) => {
+    const frame = { ...each, function: each.function.slice(each.function.lastIndexOf("/") + 1) };
+    return { ...frame, role: each.action, action: "", stack: [frame] };
+  });
+  const sites = named ?? recordedSwitches(model);
+  return (sites.length > maxSwitches ? [] : sites).map((site, at) => ({
+    ...locate(model, site, String.fromCharCode(65 + at)),
+    style: "switch",
+  }));
+}
+
+/** @param {Model} model @returns {Site[]} */
+function recordedSwitches(model) {
   const { shape, start, stack, goroutine, count } = model.spans;
-  const spans = [];
-  for (let span = 0; span < count; span++) {
-    if (shape[span] === Shape.pause && model.op(span) === "steer") spans.push(span);
-  }
-  return (spans.length > maxSwitches ? [] : spans).map((span, at) => {
+  const sites = [];
+  for (let span = 0; span < count && sites.length <= maxSwitches; span++) {
+    if (shape[span] !== Shape.pause || model.op(span) !== "steer") continue;
     const frames = model.frames(stack[span]);
     const frame = siteOf(frames) ?? { function: "", file: "", line: 0 };
     const { id } = model.header.goroutines[goroutine[span]];
-    const site = { ...frame, role: "is switched out", goroutine: id, stack: frames, event: -1, time_ns: start[span] };
-    return { ...locate(model, site, String.fromCharCode(65 + at), start[span]), style: "switch" };
-  });
+    sites.push({ ...frame, role: "gives way", goroutine: id, stack: frames, event: -1, time_ns: start[span] });
+  }
+  return sites;
 }
 
 /** Returns a step's words: what it does, what comes of that, and where. @param {Step} step */

@@ -31,8 +31,8 @@ export function groupLanes(model, lanes, byObject, toggled) {
       if (!level || own.length === 1) return own;
       const group = new Lane(byObject ? own[0].key : -1, Infinity);
       group.path = `${path}/${level.id}`;
-      const size = byObject ? `${own.length.toLocaleString("en")} ×` : count(own.length, "goroutine");
-      group.name = [level.title, `${size}${level.about}`];
+      const size = level.about ? `${own.length.toLocaleString("en")} × ${level.about}` : count(own.length, "goroutine");
+      group.name = [level.title, size];
       adopt(group, split(own, depth + 1, group.path));
       return [group];
     });
@@ -86,14 +86,14 @@ function goroutineLevels(model, goroutine) {
   const { test, created } = model.header.goroutines[goroutine];
   const [title, where] = [shortName(model, goroutine), place(siteOf(model.frames(created)))];
   const tests = test ? test.split("/").map((name) => ({ id: name, title: name, about: "" })) : [];
-  return [...tests, { id: `${title} ${where}`, title: `go ${title}`, about: where && ` · ${where}` }];
+  return [...tests, { id: `${title} ${where}`, title: `go ${title}`, about: where }];
 }
 
 /** @param {Model} model @param {number} object @returns {Level[]} */
 function classLevels(model, object) {
   const { name, kind, waits } = model.classOf(object);
   const waited = waits.count ? ` · ${duration(waits.total)} waited` : "";
-  return [{ id: `${kind} ${name}`, title: name, about: ` ${kind}${waited}` }];
+  return [{ id: `${kind} ${name}`, title: name, about: kind + waited }];
 }
 
 /** Orders objects by the time that they were contended, and then by their number of waits. @param {Model} model */

@@ -74,8 +74,9 @@ export class LanePainter {
   /** Names the function of a lane's last step, unless that is the goroutine's own. @param {Lane} lane */
   callerOf(lane) {
     const name = lane.steps.at(-1)?.site.function;
-    if (!name || this.scene.byObject || this.scene.model.header.goroutines[lane.key]?.name === name) return "";
-    return `in ${localName(name)}`;
+    if (!name || this.scene.byObject) return "";
+    const own = this.scene.model.header.goroutines[lane.key]?.name ?? "";
+    return localName(own) === localName(name) ? "" : `in ${localName(name)}`;
   }
 
   /** @param {Lane[]} lanes */

@@ -21,7 +21,8 @@ import { boldFont } from "./theme.js";
 export function paintSteps(canvas, scene, lanes) {
   const { chosen, model, overtakes } = scene;
   const tone = canvas.theme.tone(chosen?.finding.severity);
-  for (const { style, span } of scene.steps) {
+  const faultColours = chosen?.predicted ? canvas.theme.plain : tone;
+  for (const { style, span } of chosen?.predicted ? [] : scene.steps) {
     if (style === "fault" && span >= 0 && model.isWait(span)) outline(canvas, scene, span, tone.solid);
   }
   if (overtakes && !(model.spans.end[overtakes.waiter.span] >= overtakes.until)) {
@@ -34,7 +35,9 @@ export function paintSteps(canvas, scene, lanes) {
   const lines = paintLinks(canvas, scene, tone.solid);
   const callouts = lanes.flatMap((lane) =>
     layOutCallouts(scene, lane).map((callout) => {
-      const colours = { plain: canvas.theme.plain, switch: canvas.theme.switch, fault: tone }[callout.step.style];
+      const colours = { plain: canvas.theme.plain, switch: canvas.theme.switch, fault: faultColours }[
+        callout.step.style
+      ];
       return { callout, colours, top: scene.y(lane) + lane.padding + 2 + callout.row * calloutHeight };
     }),
   );

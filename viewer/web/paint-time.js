@@ -108,7 +108,16 @@ function paintTicks(canvas, scene, caption) {
   }
 }
 
-/** Paints the corner above the names, the cursor, and the time being measured. @param {Canvas} canvas @param {Scene} scene */
+/** Paints the line at the event that has been stepped to, and returns it. @param {Canvas} canvas @param {Scene} scene */
+export function paintCursor(canvas, scene) {
+  if (scene.cursor === undefined) return [];
+  const x = scene.clampedX(scene.cursor);
+  canvas.box(x - 1, rulerHeight, 2, scene.height, canvas.theme.accent);
+  canvas.polygon(canvas.theme.accent, x - 6, rulerHeight, x + 6, rulerHeight, x, rulerHeight + 8);
+  return [{ x, top: rulerHeight, bottom: scene.height }];
+}
+
+/** Paints the corner above the names, and the time being measured. @param {Canvas} canvas @param {Scene} scene */
 export function paintExtent(canvas, scene) {
   const { theme } = canvas;
   const inTrace = (/** @type {number} */ time) => Math.min(Math.max(time, 0), scene.model.header.end);
@@ -121,12 +130,6 @@ export function paintExtent(canvas, scene) {
     theme.faint,
     scene.gutter - 14,
   );
-  if (scene.cursor !== undefined && scene.x(scene.cursor) >= scene.gutter) {
-    const x = scene.clampedX(scene.cursor);
-    canvas.box(x, rulerHeight, scene.width, scene.height, `${theme.background}50`);
-    canvas.box(x - 1, rulerHeight, 2, scene.height, theme.accent);
-    canvas.polygon(theme.accent, x - 6, rulerHeight - 7, x + 6, rulerHeight - 7, x, rulerHeight + 1);
-  }
   if (!scene.measured) return;
   const [left, right] = scene.measured;
   const text = duration(inTrace(scene.timeAt(right)) - inTrace(scene.timeAt(left)));

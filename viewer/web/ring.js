@@ -2,7 +2,6 @@
 
 import { blockerVerb } from "./finding.js";
 import { drawGraph } from "./graph.js";
-import { onCycles } from "./graph-layout.js";
 
 /** @import {Link, LocatedFinding} from "./finding.js" */
 /** @import {GraphEdge, GraphNode} from "./graph.js" */
@@ -12,7 +11,7 @@ const maxLinks = 6;
 
 /** Returns nothing if the finding's edges form no cycle. @param {LocatedFinding} located @param {number} room */
 export function drawRing(located, room) {
-  const cycle = firstCycle(located.links.filter((link) => link.relation === "waits-for"));
+  const cycle = firstCycle(located.cyclic);
   if (cycle.length === 0) return undefined;
   const omitted = cycle.length > maxLinks ? cycle.splice(maxLinks - 2, cycle.length - maxLinks + 1).length : 0;
   /** @type {GraphNode[]} */
@@ -32,16 +31,14 @@ export function drawRing(located, room) {
   return drawGraph(edges, (node) => nodes[node], room);
 }
 
-/** @param {Link[]} links */
+/** @param {Link[]} links All on cycles. */
 function firstCycle(links) {
-  const arcs = [
-    ...onCycles(links.map((link) => ({ from: link.from.site.goroutine, to: link.to.site.goroutine, link }))),
-  ];
-  /** @type {typeof arcs} */
+  /** @type {Link[]} */
   const path = [];
-  for (let arc = arcs.at(0); arc; arc = arcs.find(({ from }) => from === path[path.length - 1].to)) {
-    if (path.includes(arc)) return path.slice(path.indexOf(arc)).map(({ link }) => link);
-    path.push(arc);
+  const next = () => links.find(({ from }) => from.site.goroutine === path[path.length - 1].to.site.goroutine);
+  for (let link = links.at(0); link; link = next()) {
+    if (path.includes(link)) return path.slice(path.indexOf(link));
+    path.push(link);
   }
   return [];
 }

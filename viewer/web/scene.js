@@ -28,10 +28,11 @@ export class Scene {
     this.hideIdle = busy;
     this.cursor = cursor;
     /** What is marked: the finding's steps, and the switches of a steered or controlled run. */
-    this.steps = [...(chosen?.steps ?? []), ...switchesOf(model)];
+    this.steps = [...(chosen?.steps ?? []), ...switchesOf(model, chosen?.finding)];
     this.overtakes = this.byObject ? undefined : chosen?.overtakes();
+    const linked = chosen && !chosen.predicted && !this.byObject && !this.overtakes;
     /** The edges to draw. Those of a prediction are not true of this run. */
-    this.links = !chosen || chosen.predicted || this.byObject || this.overtakes ? [] : chosen.links;
+    this.links = linked ? chosen.links.filter((link) => !chosen.isBystander(link)) : [];
     /** The edges from waits that never end, which are drawn in the right margin. */
     this.endless = this.links.filter((link) => link.relation === "waits-for" && chosen?.lasts(link.from));
 

@@ -8,10 +8,9 @@ import { localName } from "./words.js";
 /** @import {App} from "./app.js" */
 /** @import {Link, LocatedFinding, Step} from "./finding.js" */
 
-const rowHeight = 17;
 const laneGap = 3;
 /** The steps start within this percentage of the width, which leaves room for the words of the last. */
-const stepsWidth = 50;
+const stepsWidth = 44;
 
 /** @param {App} app @param {LocatedFinding | undefined} located */
 export function showSchedule(app, located) {
@@ -22,6 +21,7 @@ export function showSchedule(app, located) {
   const { steps, links, finding, model } = located;
   const lanes = [...Map.groupBy(steps, (step) => step.site.goroutine).values()];
   const rows = lanes.flat();
+  const rowHeight = rows.length > 6 ? 17 : 24;
   const x = (/** @type {Step} */ step) => 2 + (steps.indexOf(step) * stepsWidth) / Math.max(steps.length - 1, 2);
   const y = (/** @type {Step} */ step) =>
     (rows.indexOf(step) + 0.5) * rowHeight + (lanes.findIndex((lane) => lane.includes(step)) + 0.5) * laneGap;
@@ -69,6 +69,7 @@ export function showSchedule(app, located) {
   const tracks = lanes.map((lane) =>
     html("div", { class: "lane" }, ...lane.map((step, at) => bar(step, lane[at + 1]))),
   );
+  styled(panel, { row: `${rowHeight}px`, margin: `${Math.min(2.5 * waits.length, 14) + 2}%` });
   panel.dataset.severity = finding.severity;
   fill(panel, [
     html("h3", {}, "The schedule that fails"),

@@ -113,6 +113,7 @@ function explanation(app, chosen) {
     html("ol", {}, ...chosen.steps.map((step) => stepItem(app, chosen.model, step))),
     ...switchList(app),
     finding.replay && html("p", {}, "To bring it back: ", html("code", {}, finding.replay)),
+    finding.replay_caveat && html("p", { class: "faint" }, `Not exact: ${finding.replay_caveat}`),
     html(
       "p",
       {},
@@ -131,7 +132,7 @@ function switchList(app) {
   const failed = chosen ? chosen.finding.severity === "error" : model.header.tests.some((t) => t.result !== "passed");
   const some = switches.length === 1 ? "switch that causes" : `${switches.length} switches that cause`;
   return [
-    html("h3", {}, failed ? `The ${some} the failure` : "Where goroutines were switched out"),
+    html("h3", {}, failed ? `The ${some} the failure` : "Where goroutines gave way"),
     html("ol", {}, ...switches.map((step) => stepItem(app, model, step))),
     html(
       "p",

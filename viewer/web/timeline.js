@@ -6,7 +6,7 @@ import { Overview } from "./overview.js";
 import { paintArrows } from "./paint-arrows.js";
 import { LanePainter } from "./paint-lanes.js";
 import { paintPins, paintSteps } from "./paint-steps.js";
-import { paintExtent, paintTime } from "./paint-time.js";
+import { paintCursor, paintExtent, paintTime } from "./paint-time.js";
 import { rulerHeight } from "./scene.js";
 import { count, duration } from "./words.js";
 
@@ -50,10 +50,12 @@ export class Timeline {
       painter.paintSpans(lanes);
       omitted = paintArrows(canvas, scene, painter.caused);
       this.pins = paintPins(canvas, scene, this.findings);
-      painter.paintLabels(paintSteps(canvas, scene, lanes));
+      painter.paintLabels([...paintCursor(canvas, scene), ...paintSteps(canvas, scene, lanes)]);
     });
     paintExtent(canvas, scene);
-    this.overview.paint(`whole trace, ${duration(scene.model.header.end)}`);
+    this.overview.paint(
+      `${scene.model.header.virtual ? "virtual time" : "whole trace"}, ${duration(scene.model.header.end)}`,
+    );
 
     const scroller = byId("scroller");
     /** @type {HTMLElement} */ (scroller.firstElementChild).style.height = `${scene.contentHeight}px`;

@@ -43,6 +43,8 @@
  * @property {string} [detail]
  * @property {string} [fix]
  * @property {string} [replay]
+ * @property {string} [replay_caveat]
+ * @property {(Frame & {goroutine: number, action: string, event: number, time_ns: number})[]} [switches]
  * @property {number} [count]
  */
 
@@ -77,6 +79,7 @@
  * @property {number} kept How many of the events are here.
  * @property {number} end
  * @property {boolean} missingEnd
+ * @property {boolean} virtual Whether the times are those of the controlled scheduler's clock.
  * @property {Interval[]} ranges The times that are here.
  * @property {number[]} checkpoints Times that are equally many events apart.
  * @property {string[]} notices

@@ -59,7 +59,7 @@ export function action(model, span) {
     case Shape.request:
       return `has asked for ${name}`;
     case Shape.pause:
-      return model.op(span) === "sleep" ? "sleeps" : "is switched out, so that others go first";
+      return model.op(span) === "sleep" ? "sleeps" : "gives way, so that others go first";
     default:
       return instant(model, span, name);
   }

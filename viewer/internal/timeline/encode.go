@@ -25,6 +25,7 @@ type header struct {
 	Events      int64                     `json:"events"`
 	Kept        int64                     `json:"kept"`
 	End         time.Duration             `json:"end"`
+	Virtual     bool                      `json:"virtual"`
 	MissingEnd  bool                      `json:"missingEnd"`
 	Ranges      [][2]time.Duration        `json:"ranges,omitempty"`
 	Checkpoints []time.Duration           `json:"checkpoints,omitempty"`
@@ -145,7 +146,7 @@ func (e *encoder) summarize() {
 	s := e.timeline.summary
 	e.Events, e.Kept, e.End, e.MissingEnd = s.Events, size(e.timeline.ranges), s.End, s.trace.Info.MissingEnd
 	e.Ranges, e.SiteTimes, e.Spans = e.timeline.times, s.siteTimes, len(e.timeline.Spans)
-	e.Tests = s.tests.all
+	e.Tests, e.Virtual = s.tests.all, s.trace.Info.Schedule != ""
 	for _, frame := range s.quoted {
 		e.excerpts.want(frame)
 	}

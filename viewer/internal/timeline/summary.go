@@ -132,11 +132,13 @@ func (s *Summary) siteEvents() []int64 {
 	var events []int64
 	for _, f := range s.findings {
 		for _, site := range f.Sites {
-			if site.Event >= 0 {
-				events = append(events, site.Event)
-			}
+			events = append(events, site.Event)
+		}
+		for _, change := range f.Switches {
+			events = append(events, change.Event)
 		}
 	}
+	events = slices.DeleteFunc(events, func(event int64) bool { return event < 0 })
 	slices.Sort(events)
 	return slices.Compact(events)
 }
