@@ -23,6 +23,7 @@ import (
 
 	"github.com/syncscope/syncscope/internal/recorder"
 	"github.com/syncscope/syncscope/internal/recorder/autostart"
+	"github.com/syncscope/syncscope/internal/waithook"
 )
 
 type (
@@ -35,6 +36,7 @@ type (
 )
 
 func init() {
+	waithook.Linked = true
 	if recorder.Hosted() || len(os.Args) == 0 {
 		return
 	}

@@ -9,7 +9,8 @@
 //	defer w.Stop()
 //
 // It sees the types of package synch or, in a program that syncscope built,
-// everything. To save the trace at any other moment, call [trace.Snapshot].
+// everything. To save the trace at any other moment, call [trace.Snapshot], or
+// mount the handler of package watchhttp.
 package watch
 
 import (
@@ -42,12 +43,13 @@ type Options struct {
 	// if the process is already being recorded.
 	Size int
 	// Interval is the time between looks at the recording; zero means 100 ms.
-	// A deadlock is reported after it has stood for ten.
+	// A deadlock of locks is reported after it has stood for ten, and one through
+	// a channel, a condition or a WaitGroup after fifty.
 	Interval time.Duration
 }
 
-// A Deadlock is goroutines that wait for one another's locks. One bug is reported
-// once, however often it strikes.
+// A Deadlock is goroutines that wait for one another, or for a lock whose holder
+// has ended. One bug is reported once, however often it strikes.
 type Deadlock struct {
 	// Finding describes it. Its Trace field names the file, if one was saved.
 	Finding detect.Finding
@@ -65,7 +67,8 @@ type Watcher struct {
 }
 
 // Start begins to watch. It uses the process's recording if there is one, and
-// otherwise starts a flight recording.
+// otherwise starts a flight recording. In a build that records nothing, it logs
+// a line that says so.
 func Start(options Options) (*Watcher, error) {
 	if options.Log == nil {
 		options.Log = os.Stderr
@@ -84,6 +87,9 @@ func Start(options Options) (*Watcher, error) {
 	})
 	if err != nil {
 		return nil, fmt.Errorf("watch: %w", err)
+	}
+	if !live.CanRecord() {
+		fmt.Fprintln(options.Log, "syncscope:", live.NothingRecorded)
 	}
 	return w, nil
 }

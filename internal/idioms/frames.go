@@ -113,3 +113,11 @@ func (r Role) OnStack(s *trace.Stack) bool {
 	}
 	return false
 }
+
+// Listens reports whether a go statement is that of a server's accept loop.
+func Listens(goStatement *trace.Stack) bool {
+	for goStatement != nil && goStatement.Origin == trace.OriginPlumbing {
+		goStatement = goStatement.Caller
+	}
+	return goStatement != nil && (goStatement.Function == "net/http.(*Server).Serve" || goStatement.Function == "net/rpc.(*Server).Accept")
+}

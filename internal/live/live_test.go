@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/syncscope/syncscope/detect"
+	"github.com/syncscope/syncscope/internal/hang"
 	"github.com/syncscope/syncscope/internal/recorder"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/synch"
@@ -48,9 +49,9 @@ func newProbe(t *testing.T, size int) *probe {
 // await polls until so many goroutines wait.
 func (p *probe) await(waiters int) {
 	for n := -1; n < waiters; runtime.Gosched() {
-		_ = p.tail.Poll(func() {}, func(e *trace.Event) { p.apply(e) })
+		_ = p.tail.Poll(func() {}, p.apply)
 		n = 0
-		for _, g := range p.state.Goroutines() {
+		for _, g := range p.running().State.Goroutines() {
 			if g.Wait != nil {
 				n++
 			}
@@ -71,6 +72,47 @@ func (p *probe) after(t *testing.T, polls int, messages ...string) {
 			t.Errorf("%q, want %q in it", got, want)
 		}
 	}
+}
+
+func TestWaitUnderALockThatItsCounterpartNeeds(t *testing.T) {
+	p := newProbe(t, 0)
+	var mu synch.Mutex
+	var workers synch.WaitGroup
+	go func() {
+		mu.Lock()
+		workers.Go(func() { mu.Lock() })
+		workers.Wait()
+	}()
+	p.await(2)
+	p.after(t, hang.OtherLooks-1)
+	p.after(t, 1, "mu is held across a wait on workers")
+	if _, again := findAgain(p.traces[0], p.findings[0]); !again || len(p.traces[0].Info.Notices) > 0 {
+		t.Errorf("the trace does not show it: %q", p.traces[0].Info.Notices)
+	}
+}
+
+func TestConditionUnderALockIsDeadlockedOnceNobodyElseCouldSignal(t *testing.T) {
+	p := newProbe(t, 0)
+	var outer, inner synch.Mutex
+	ready := synch.NewCond(&inner)
+	unseen := make(chan bool)
+	go func() { <-unseen }()
+	go func() {
+		outer.Lock()
+		inner.Lock()
+		ready.Wait()
+	}()
+	p.await(1)
+	go func() {
+		outer.Lock()
+		ready.Signal()
+	}()
+	p.await(2)
+	p.after(t, 2*hang.OtherLooks)
+	for close(unseen); len(p.findings) == 0; runtime.Gosched() {
+		p.poll()
+	}
+	p.after(t, 1, "outer is held across a wait on ready")
 }
 
 // cross leaves two goroutines deadlocked.
@@ -105,11 +147,11 @@ func TestDeadlockIsToldOnceItHasStoodAndOnlyOnce(t *testing.T) {
 	p := newProbe(t, 0)
 	cross()
 	p.await(2)
-	p.after(t, Patience-1)
+	p.after(t, hang.LockLooks-1)
 	p.after(t, 1, "2 goroutines wait for one another")
 	cross()
 	p.await(4)
-	p.after(t, 3*Patience, "accounts")
+	p.after(t, 3*hang.LockLooks, "accounts")
 }
 
 func TestReaderBehindAWriter(t *testing.T) {
@@ -130,7 +172,7 @@ func TestReaderBehindAWriter(t *testing.T) {
 	}
 	close(again)
 	p.await(2)
-	p.after(t, Patience, "read-locked twice")
+	p.after(t, hang.LockLooks, "read-locked twice")
 }
 
 func TestWaitsThatCanEndAreNoDeadlock(t *testing.T) {
@@ -165,14 +207,14 @@ func TestWaitsThatCanEndAreNoDeadlock(t *testing.T) {
 		}()
 	}
 	p.await(4)
-	p.after(t, 2*Patience)
+	p.after(t, 2*hang.LockLooks)
 }
 
 func TestDeadlockOlderThanTheRing(t *testing.T) {
 	p := newProbe(t, 1<<20)
 	cross()
 	p.await(2)
-	for range Patience - 1 {
+	for range hang.LockLooks - 1 {
 		churn(20_000) // enough to thin the state, and all together to fill the ring
 		p.after(t, 1)
 	}
@@ -204,7 +246,7 @@ func TestGapLeavesNoStaleHold(t *testing.T) {
 	step <- true
 	p.poll()
 	p.await(1)
-	if p.after(t, 2*Patience); p.gaps != 1 {
+	if p.after(t, 2*hang.LockLooks); p.gaps != 1 {
 		t.Errorf("%d gaps, want 1", p.gaps)
 	}
 }
@@ -245,7 +287,7 @@ func TestOutlivesABorrowedRecording(t *testing.T) {
 	p.poll()
 	cross()
 	p.await(2)
-	p.after(t, Patience, "accounts")
+	p.after(t, hang.LockLooks, "accounts")
 }
 
 func TestSaysWhenRecordingStops(t *testing.T) {

@@ -49,16 +49,26 @@ func sortEvents(events []trace.Event) []trace.Event {
 	return events
 }
 
-// excerpt returns a trace of nothing but the holds and waits of goroutines.
-func excerpt(info trace.Info, goroutines []*state.Goroutine) *trace.Trace {
+// excerpt returns a trace of nothing but the holds and waits of goroutines that are
+// stuck, and the holds that others left behind. It ends with a census that says so.
+func excerpt(info trace.Info, stuck []*state.Goroutine, left []state.Hold) *trace.Trace {
+	standing := standingEvents(stuck)
+	for _, h := range left {
+		standing = append(standing, eventOf(h.Since, h.Object))
+	}
 	var events []trace.Event
 	declared := map[trace.ObjectID]bool{}
-	for _, e := range sortEvents(standingEvents(goroutines)) {
+	for _, e := range sortEvents(standing) {
 		if o := e.Object; o != nil && !declared[o.ID] {
 			declared[o.ID] = true
 			events = append(events, trace.Event{Time: e.Time, G: e.G, Op: trace.OpNew, Object: o, Stack: o.Stack})
 		}
 		events = append(events, e)
+	}
+	end := events[len(events)-1].Time
+	events = append(events, trace.Event{Time: end, Op: trace.OpCensus, Flags: trace.Final | trace.Hung, Arg: int64(len(stuck))})
+	for _, g := range stuck {
+		events = append(events, trace.Event{Time: end, G: g.ID, Op: trace.OpStatus, Arg: int64(trace.StateForever)})
 	}
 	info.MissingStart = true
 	info.Notices = []string{"the flight recording no longer reached back to the deadlock, so this trace holds only its locks and waits"}

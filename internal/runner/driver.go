@@ -276,7 +276,7 @@ func (d *Driver) gather(output *goOutput) (*Outcome, error) {
 		if err := readJSON(d.job.path(entry.Name()), &one); err != nil {
 			return nil, err
 		}
-		if !output.ended[one.LastPackage] {
+		if d.job.Testing && !output.ended[one.LastPackage] {
 			one.Shown = nil
 		}
 		all.add(one)

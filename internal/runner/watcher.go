@@ -41,6 +41,7 @@ type watcher struct {
 	deadline time.Time
 
 	first     *analysis
+	service   serviceWatch
 	claimed   map[string]bool // IDs of the predictions that re-runs have been given
 	reruns    atomic.Int64
 	outcome   Outcome
@@ -176,6 +177,7 @@ func (w *watcher) watch() error {
 		w.first.Findings = slices.DeleteFunc(w.first.Findings, distortedBySchedule)
 		w.noteCourse()
 	}
+	w.settleDeadlocks(w.first)
 	w.outcome.Report.Summary.Count(w.first.Result)
 	w.outcome.Classes = detector.Classes(w.first.Result)
 	w.noteEnd()

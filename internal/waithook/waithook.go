@@ -21,6 +21,9 @@ type Wait struct {
 // lock held. A call that takes no context passes context.Background.
 type Func = func(ctx context.Context, w Wait)
 
+// Linked says that package synch is part of the program. That sets it as it is initialized.
+var Linked bool
+
 var hook atomic.Pointer[Func]
 
 // Set makes f the hook. Nil removes it.

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/syncscope/syncscope/detect"
+	"github.com/syncscope/syncscope/internal/census"
 	"github.com/syncscope/syncscope/internal/recorder"
 	"github.com/syncscope/syncscope/internal/report"
 	"github.com/syncscope/syncscope/internal/state"
@@ -69,40 +70,29 @@ func (s *snapshot) withCensus(flags trace.Flags, stalled bool) (*trace.Trace, er
 	if slices.ContainsFunc(known, func(g *state.Goroutine) bool { return g.Wait != nil || len(g.Held) > 0 }) {
 		dump = s.goroutines()
 	}
-	data := bytes.Clone(s.data)
-	// The census takes the last stamp of the snapshot. Its chunks keep the order of the file.
-	var chunk wire.Encoder
-	put := func(op byte, g uint64, x wire.Extra) {
-		const size, stream = 16 << 10, 4095 // a stream that no P uses
-		if chunk.Len+wire.MaxFixed+wire.MaxText > len(chunk.Buf) {
-			data = append(data, chunk.Buf...)
-			chunk.Begin(make([]byte, size), stream, s.until-1)
-		}
-		chunk.Put(op, chunk.Stamp, g, 0, 0, &x)
-	}
+	// The census takes the last stamp of the snapshot.
+	end := census.Writer{Snapshot: bytes.Clone(s.data), Stamp: s.until - 1}
 	alive := map[uint64]bool{}
 	for _, g := range dump {
 		alive[g.ID] = true
 		if name, traced := testOf(g), s.state.Goroutine(trace.GoID(g.ID)); name != "" && traced != nil && traced.Test == "" {
-			put(wire.OpTestStart, g.ID, wire.Extra{Text: name})
+			end.Put(wire.OpTestStart, g.ID, wire.Extra{Text: name})
 		}
 	}
 	for _, g := range known {
 		if dump != nil && !alive[uint64(g.ID)] {
-			put(wire.OpEnd, uint64(g.ID), wire.Extra{})
+			end.Put(wire.OpEnd, uint64(g.ID), wire.Extra{})
 		}
 	}
-	put(wire.OpCensus, 0, wire.Extra{Flags: uint32(flags), Arg: int64(len(dump))})
+	end.Put(wire.OpCensus, 0, wire.Extra{Flags: uint32(flags), Arg: int64(len(dump))})
 	for _, g := range dump {
 		state := stateOf(g, s.waits(g.ID))
 		if stalled && state == trace.StateBlocked {
 			state = trace.StateForever
 		}
-		put(wire.OpStatus, g.ID, wire.Extra{Arg: int64(state)})
+		end.Put(wire.OpStatus, g.ID, wire.Extra{Arg: int64(state)})
 	}
-	data = append(data, chunk.Buf...)
-	wire.Put64(data[wire.HeadUsed:], uint64(len(data)))
-	return s.open(data)
+	return s.open(end.Finish())
 }
 
 func (s *snapshot) report(flags trace.Flags, stalled bool) (*report.Report, error) {

@@ -139,7 +139,7 @@ func (l *linker) linkToHolders(n *Node) {
 		case at < 0, holder != nil && !holder.Blocked && len(n.Edges) > 0:
 		case !read || !g.Held[at].Read():
 			n.Edges = append(n.Edges, Edge{To: holder, Object: lock, Hold: g.Held[at].Since})
-		case l.Moment == Cut && g.Held[at].Since.Index > n.At.Index:
+		case (l.Moment == Cut || l.Moment == Serving) && g.Held[at].Since.Index > n.At.Index:
 			return // it was let in along with n, which has yet to say so
 		case lock.Traits&trace.ReadersFirst == 0:
 			l.linkToWriter(n, lock)

@@ -9,6 +9,7 @@ import (
 	"github.com/syncscope/syncscope/internal/analysis/hb"
 	"github.com/syncscope/syncscope/internal/analysis/lockset"
 	"github.com/syncscope/syncscope/internal/analysis/stacks"
+	"github.com/syncscope/syncscope/internal/idioms"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -29,6 +30,10 @@ type goroutine struct {
 	// ticks are the times of its latest sleeps and timer receives, newest first.
 	ticks    [3]time.Duration
 	lastLock *trace.Stack
+	// alarm is when the last of the timers that it has set with time.AfterFunc is due.
+	alarm time.Duration
+	// listens says that it is the accept loop of a server of the standard library.
+	listens bool
 	// sentOn is the channel of its latest completed send.
 	sentOn trace.ObjectID
 	// made is the latest object that it made, unless it has sent something since.
@@ -79,7 +84,7 @@ func start(pass *analysis.Pass) any {
 		pass: pass, locks: lockset.Of(pass), order: hb.Of(pass),
 		goroutines: analysis.PerGoroutine[goroutine](pass), objects: analysis.PerObject[Past](pass),
 	}
-	pass.On(h.onLifecycle, trace.OpGo, trace.OpStart, trace.OpEnd, trace.OpSleep)
+	pass.On(h.onLifecycle, trace.OpGo, trace.OpStart, trace.OpEnd, trace.OpSleep, trace.OpArm)
 	pass.On(h.onAcquire, trace.OpAcquire)
 	pass.On(h.onOperation, trace.OpNew, trace.OpRequest, trace.OpCase, trace.OpTryFail, trace.OpSend, trace.OpRecv,
 		trace.OpRelease, trace.OpNotify, trace.OpWait, trace.OpAdd)
@@ -106,11 +111,16 @@ func (h *History) onLifecycle(step *state.Step) {
 	switch {
 	case step.Op == trace.OpSleep:
 		g.tick(step.Time)
+	case step.Op == trace.OpArm:
+		if stacks.ByUser(step.Stack) {
+			g.alarm = max(g.alarm, step.Time+time.Duration(step.Arg))
+		}
 	case step.Op == trace.OpEnd:
 		if g.owes != nil {
 			g.owes.NoDone = g.birth
 		}
 	case step.Op == trace.OpGo:
+		g.listens = g.listens || idioms.Listens(step.Stack)
 		if step.Child != nil {
 			h.born(h.goroutines.Get(step.Child.ID), cmp.Or(step.Cause, step.Mark))
 		}

@@ -32,6 +32,8 @@ func (g *Graph) lasts(c *Cycle) bool {
 	switch {
 	case !c.Held && slices.ContainsFunc(c.Path, (*Node).InTesting):
 		return false
+	case g.Moment == Serving:
+		return g.stands(c)
 	case !slices.ContainsFunc(c.Path, func(n *Node) bool { return !n.Stuck }):
 		return true
 	case slices.ContainsFunc(c.Path, (*Node).Cancellable):

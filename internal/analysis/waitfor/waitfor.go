@@ -46,6 +46,7 @@ const (
 	Stopped                // it was ended because it hung
 	TimedOut               // go test's time was up
 	Cut                    // the trace ends with no census
+	Serving                // the program runs on, and no census is taken
 )
 
 // A Graph is every live goroutine at one instant. One of a running program is valid
