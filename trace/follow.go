@@ -1,7 +1,6 @@
 package trace
 
 import (
-	"bytes"
 	"cmp"
 	"encoding/binary"
 	"errors"
@@ -169,18 +168,4 @@ func (f *Follower) readSymbols(chunks []chunk) error {
 	}
 	f.merger.stacks = f.symbols.stacks
 	return nil
-}
-
-// A steadyReader reads until it gets the same bytes twice. A record's first byte is
-// written last, so one that is begun in the first reading is whole in the second.
-type steadyReader struct{ r io.ReaderAt }
-
-func (s steadyReader) ReadAt(p []byte, offset int64) (int, error) {
-	previous := make([]byte, len(p))
-	n, err := s.r.ReadAt(p, offset)
-	for same := false; !same && err == nil; same = bytes.Equal(p, previous) {
-		copy(previous, p)
-		n, err = s.r.ReadAt(p, offset)
-	}
-	return n, err
 }

@@ -57,6 +57,8 @@ func openFile(file *os.File) (*Trace, error) {
 		return nil, fmt.Errorf("%w: it is a folder", ErrNotTrace)
 	case !stat.Mode().IsRegular():
 		return parseStream(file)
+	case weaklyOrdered:
+		return Parse(steadyReader{file}, stat.Size())
 	}
 	return Parse(file, stat.Size())
 }

@@ -25,7 +25,35 @@ func now() uint64 {
 	if clock.virtual {
 		return uint64(max(nanotime()-clock.startNanos, 0))
 	}
-	return uint64(max(int64(counter()-clock.base), 0)) << (clock.up & 63) >> (clock.down & 63)
+	return uint64(max(int64(counter()-clock.base), 0)) >> (clock.down & 63) << (clock.up & 63)
+}
+
+// boundary returns a stamp above those of all finished events, which no later
+// event's is below. The clock alone will not do: an event's stamp is raised
+// past the one before, and a slow counter, such as Apple's at 24 MHz, may not
+// have moved since.
+//
+//go:norace
+func boundary() uint64 {
+	var latest uint64
+	for i := range session.procsUsed {
+		latest = max(latest, buffers.procs[i].Stamp)
+	}
+	if clock.virtual {
+		return max(now(), latest+1) // there is one P, whose next stamp is raised too
+	}
+	return awaitStamp(latest + 1)
+}
+
+// awaitStamp returns the present stamp once that has reached a given one. It gives up
+// on a processor whose counter is far behind another's.
+//
+//go:norace
+func awaitStamp(stamp uint64) uint64 {
+	const patience = 20_000_000 // ns; the slowest system clocks step every 16 ms
+	for start := nanotime(); now() < stamp && nanotime()-start < patience; { //nolint:revive // it spins, for a microsecond as a rule
+	}
+	return now()
 }
 
 // start sets stamp 0, once for the process, and takes a first measure of the rate.

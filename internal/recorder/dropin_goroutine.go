@@ -132,6 +132,7 @@ func Note(op byte, x wire.Extra) {
 //
 //go:norace
 func Mark() Position {
+	boundary() // for the clock to pass the events so far
 	lock()
 	at := Position{Stamp: now(), Session: sessions, Offset: session.oldestOpen()}
 	nextEra()

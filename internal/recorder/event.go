@@ -91,8 +91,11 @@ func emit(op byte, g uint64, object, stack uint32, x *wire.Extra) {
 		room += min(len(x.Text), wire.MaxText)
 	}
 	if p.Len+room <= len(p.Buf) && stamp < clock.nextCheck || p.prepare(id, room, stamp) {
-		p.Put(op, stamp, g, uint64(object), stack, x)
+		first, size := p.Stage(op, stamp, g, uint64(object), stack, x)
+		storeFence()
+		p.Commit(first, size)
 	}
+	storeFence()
 	p.busy = false
 	procUnpin()
 }

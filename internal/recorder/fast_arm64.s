@@ -16,3 +16,13 @@ TEXT ·callerFrame(SB), NOSPLIT|NOFRAME, $0-16
 	SUB  R29, R0
 	MOVD R0, room+8(FP)
 	RET
+
+// func storeFence()
+TEXT ·storeFence(SB), NOSPLIT|NOFRAME, $0-0
+	DMB $0xa // ISHST
+	RET
+
+// func loadFence()
+TEXT ·loadFence(SB), NOSPLIT|NOFRAME, $0-0
+	DMB $0x9 // ISHLD
+	RET

@@ -47,6 +47,9 @@ func TestMain(m *testing.M) {
 func child(t *testing.T, role string) (cmd *exec.Cmd, recorded func() *trace.Trace) {
 	dir := t.TempDir()
 	cmd = exec.Command(os.Args[0])
+	if emulator := os.Getenv("RECORDER_EMULATOR"); emulator != "" {
+		cmd = exec.Command(emulator, os.Args[0])
+	}
 	cmd.Env = append(os.Environ(), "RECORDER_CHILD="+role, "SYNCSCOPE_OUT="+dir)
 	return cmd, func() *trace.Trace {
 		return open(t, filepath.Join(dir, fmt.Sprintf("recorder.test-%d.synctrace", cmd.Process.Pid)))

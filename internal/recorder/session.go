@@ -111,7 +111,7 @@ func (r *recording) begin(info []string) {
 	for _, s := range info {
 		n = wire.PutString(chunk, n, s[:min(len(s), wire.MaxString)])
 	}
-	wire.PutChunkHead(chunk, wire.ChunkInfo, 0, 0)
+	publishChunk(chunk, wire.ChunkInfo, 0, 0)
 	for _, block := range symbols.blocks[:symbols.filled] {
 		r.writeSymbols(block)
 		r.symbols = nil
@@ -126,10 +126,11 @@ func Stop() int {
 	if h := host(); h != nil {
 		return h.Stop()
 	}
+	until := boundary()
 	lock()
 	if on {
 		turn(false)
-		wire.Put64(session.mem[wire.HeadUntil:], now()+1)
+		wire.Put64(session.mem[wire.HeadUntil:], max(until, now()+1))
 	}
 	unlock()
 	awaitUnpinned()
@@ -185,8 +186,18 @@ func (r *recording) refill(p *proc, id int, stamp uint64) bool {
 		r.retire(p.offset, stamp)
 	}
 	p.offset = offset
+	publishChunk(chunk, wire.ChunkEvents, id, stamp)
 	p.Begin(chunk, id, stamp)
 	return true
+}
+
+// publishChunk writes a chunk's header, so that whoever sees its kind sees the rest.
+//
+//go:norace
+func publishChunk(chunk []byte, kind byte, stream int, stamp uint64) {
+	wire.PutChunkHead(chunk, chunk[wire.ChunkKind], stream, stamp)
+	storeFence()
+	chunk[wire.ChunkKind] = kind
 }
 
 // retire queues a full chunk of a flight recording for reuse.
@@ -214,6 +225,7 @@ func (r *recording) reuse() int {
 	wire.Put64(r.mem[wire.HeadFrom:], r.eraStarts[(victim.era+1)%len(r.eraStarts)])
 	chunk := r.mem[victim.offset : victim.offset+chunkSize]
 	chunk[wire.ChunkFlags], chunk[wire.ChunkHead] = 0, 0 // so that it reads as empty at once
+	storeFence()
 	clear(chunk[wire.ChunkHead:])
 	return victim.offset
 }
@@ -272,18 +284,20 @@ func (r *recording) writeSymbols(records []byte) {
 		if chunk == nil {
 			return
 		}
-		wire.PutChunkHead(chunk, wire.ChunkSymbols, 0, 0)
+		publishChunk(chunk, wire.ChunkSymbols, 0, 0)
 		r.symbols = chunk[wire.ChunkHead:]
 	}
-	for i := len(records) - 1; i >= 0; i-- { // the first byte last, as for events
-		r.symbols[i] = records[i]
-	}
+	putBytes(r.symbols[1:], records[1:])
+	storeFence()
+	r.symbols[0] = records[0] // last, as for events
 	r.symbols = r.symbols[len(records):]
 }
 
-// putBytes is copy, which would report to the race detector.
+// putBytes is copy, which would report to the race detector. Under -asan, a check of
+// its pointers would move from to the heap.
 //
 //go:norace
+//go:nocheckptr
 func putBytes[S string | []byte](to []byte, from S) int {
 	if len(from) > 0 {
 		_ = to[len(from)-1]

@@ -47,13 +47,20 @@ func Snapshot(from Position) ([]byte, Position) {
 //
 //go:norace
 func complete() uint64 {
-	until := now()
+	until := boundary()
+	if !clock.virtual {
+		// A P says that it is busy before it reads the clock, but no processor orders
+		// a store and the counter. Waiting here spares every event a full barrier.
+		const storeDelay = 512 // ticks, or over a microsecond
+		awaitStamp(until + storeDelay)
+	}
 	for i := range min(maxProcs, runtime.GOMAXPROCS(0)) {
 		// Once a P is busy with a later event, it has finished the earlier ones.
 		for p := &buffers.procs[i]; p.busy && p.Stamp < until; {
 			yield()
 		}
 	}
+	loadFence()
 	return until
 }
 
@@ -196,7 +203,9 @@ func (r *recording) needed(chunk []byte, offset int, since uint64) []byte {
 		return nil
 	}
 	if p := &buffers.procs[int(chunk[wire.ChunkStream])|int(chunk[wire.ChunkStream+1])<<8]; p.offset == offset {
-		return chunk[:p.Len] // what lies beyond may be half written
+		written := p.Len // what lies beyond may be half written
+		loadFence()
+		return chunk[:written]
 	}
 	if get64(chunk[chunkSize-8:]) < since {
 		return nil

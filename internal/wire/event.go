@@ -65,11 +65,26 @@ func PutChunkHead(chunk []byte, kind byte, stream int, stamp uint64) {
 	chunk[ChunkKind] = kind
 }
 
-// Put appends an event; x may be nil. The caller has checked for room. The
-// first byte is stored last, so a process killed here leaves no half event.
+// Put appends an event; x may be nil. The caller has checked for room.
 //
 //go:norace
 func (e *Encoder) Put(op byte, stamp, goroutine, object uint64, stack uint32, x *Extra) {
+	e.Commit(e.Stage(op, stamp, goroutine, object, stack, x))
+}
+
+// Commit stores the first byte of a staged event, without which no reader sees
+// it. So a process that is killed leaves no half event.
+//
+//go:norace
+func (e *Encoder) Commit(first byte, size int) {
+	e.Buf[e.Len] = first
+	e.Len += size
+}
+
+// Stage is Put but for the first byte, which it returns for Commit.
+//
+//go:norace
+func (e *Encoder) Stage(op byte, stamp, goroutine, object uint64, stack uint32, x *Extra) (first byte, size int) {
 	b := e.Buf[e.Len:]
 	n := PutUvarint(b, 1, stamp-e.Stamp)
 	e.Stamp = stamp
@@ -90,8 +105,7 @@ func (e *Encoder) Put(op byte, stamp, goroutine, object uint64, stack uint32, x 
 			n = end
 		}
 	}
-	b[0] = op
-	e.Len += n
+	return op, n
 }
 
 //go:norace
