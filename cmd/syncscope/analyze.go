@@ -104,7 +104,7 @@ func analyze(flags *reportFlags, args []string) error {
 		return cmp.Or(flags.writeFiles(&all), statusOf(true, false))
 	}
 	all.Summary.Packages = len(packages)
-	if all.Summary.Events+int64(all.Summary.Goroutines) == 0 && explained == nil {
+	if all.Summary.Events == 0 && all.Summary.Schedules == 0 && explained == nil {
 		all.NothingChecked = "the input holds no event"
 	}
 	all.Add(report.Report{Findings: orders.Conflicts()})
@@ -136,6 +136,9 @@ func analyzeTrace(policy *report.Policy, t *trace.Trace, file string, several bo
 	}
 	r := report.Report{Findings: result.Findings, Notices: result.Notices, Incomplete: len(t.Info.Notices) > 0}
 	r.Summary.Count(result)
+	if t.Info.Schedule != "" && several {
+		r.Summary = report.Summary{Schedules: 1} // a re-run of tests that another trace counts
+	}
 	for i, notice := range r.Notices {
 		if several && slices.Contains(t.Info.Notices, notice) {
 			r.Notices[i] = file + ": " + notice
