@@ -51,9 +51,11 @@ func boundary() uint64 {
 //go:norace
 func awaitStamp(stamp uint64) uint64 {
 	const patience = 20_000_000 // ns; the slowest system clocks step every 16 ms
-	for start := nanotime(); now() < stamp && nanotime()-start < patience; { //nolint:revive // it spins, for a microsecond as a rule
+	for start := nanotime(); ; {
+		if now() >= stamp || nanotime()-start > patience {
+			return now()
+		}
 	}
-	return now()
 }
 
 // start sets stamp 0, once for the process, and takes a first measure of the rate.
