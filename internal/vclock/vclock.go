@@ -4,8 +4,10 @@
 // message has its own copy, so memory grows with the square of the goroutines.
 // Here a clock is an immutable tree of entries. Changing one entry copies one
 // path, a new goroutine shares its parent's tree, and a join skips the subtrees
-// that both sides share.
+// that both sides share, or that it has lately compared.
 package vclock
+
+import "sync/atomic"
 
 const (
 	width = 8
@@ -15,8 +17,26 @@ const (
 	entries = 1 << 20
 )
 
-// A Clock maps goroutine numbers to times. The nil Clock maps all to 0.
+// A Clock maps goroutine numbers to times. The nil Clock maps all to 0. Clocks that
+// share nodes are not safe for concurrent use.
 type Clock struct {
+	content
+	// covers has the ids of the last two nodes that were found to add nothing to this
+	// one. Without it, a WaitGroup would compare its whole tree with the same parent's
+	// at each child's Done. Pointers would keep every old clock alive.
+	id     uint64
+	covers [2]uint64
+}
+
+var lastID atomic.Uint64
+
+func newNode(c content) *Clock { return &Clock{content: c, id: lastID.Add(1)} }
+
+func (c *Clock) isKnownToCover(other *Clock) bool {
+	return c == other || other == nil || c != nil && (c.covers[0] == other.id || c.covers[1] == other.id)
+}
+
+type content struct {
 	// Nodes are numbered as in a heap. Node n has the entries from n*width on.
 	children [width]*Clock
 	times    [width]int64
@@ -53,9 +73,9 @@ func (c *Clock) Raise(id uint64, t int64) *Clock {
 }
 
 func (c *Clock) set(p path, entry uint64, t int64) *Clock {
-	changed := new(Clock)
+	changed := newNode(content{})
 	if c != nil {
-		*changed = *c
+		changed.content, changed.covers = c.content, c.covers
 	}
 	if p == 1 {
 		changed.times[entry] = t
@@ -69,12 +89,12 @@ func (c *Clock) set(p path, entry uint64, t int64) *Clock {
 // returns that clock and allocates nothing.
 func Join(a, b *Clock) *Clock {
 	switch {
-	case a == b || b == nil:
+	case a.isKnownToCover(b):
 		return a
-	case a == nil:
+	case b.isKnownToCover(a):
 		return b
 	}
-	joined := *a
+	joined := a.content
 	for i := range width {
 		joined.times[i] = max(a.times[i], b.times[i])
 		if a.children[i] != b.children[i] {
@@ -82,11 +102,12 @@ func Join(a, b *Clock) *Clock {
 		}
 	}
 	// Of equal clocks b is kept, so that those who hear from one sender come to share its tree.
-	switch joined {
-	case *b:
-		return b
-	case *a:
-		return a
+	result, other := a, b
+	if joined == b.content {
+		result, other = b, a
+	} else if joined != a.content {
+		result = newNode(joined)
 	}
-	return new(joined)
+	result.covers = [2]uint64{other.id, result.covers[0]}
+	return result
 }

@@ -1,6 +1,7 @@
 package vclock
 
 import (
+	"fmt"
 	"maps"
 	"math/rand/v2"
 	"testing"
@@ -40,5 +41,23 @@ func TestJoinWithAnEarlierClockShares(t *testing.T) {
 	later := earlier.Raise(700, 3)
 	if Join(earlier, later) != later || Join(later, earlier) != later {
 		t.Error("the join is a copy")
+	}
+}
+
+// BenchmarkGather joins the clocks of many children of one parent, as a WaitGroup
+// does. The time for each should follow the depth of the tree, and not its size.
+func BenchmarkGather(b *testing.B) {
+	for _, children := range []uint64{1000, 100_000} {
+		b.Run(fmt.Sprint(children), func(b *testing.B) {
+			var parent *Clock
+			for id := range children {
+				parent = parent.Raise(id, 1)
+			}
+			gathered, time := parent, int64(1)
+			for b.Loop() {
+				time++
+				gathered = Join(gathered, parent).Raise(uint64(time)%children, time)
+			}
+		})
 	}
 }

@@ -34,6 +34,8 @@ type checker struct {
 	// seen holds the goroutines that are in a chain.
 	seen  map[*waitfor.Node]bool
 	stops map[*trace.Stack]stop
+	// idleTests holds the tests that have left a worker idle, once that has been asked.
+	idleTests map[string]bool
 }
 
 func start(pass *analysis.Pass) any {

@@ -2,10 +2,12 @@ package leak
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/syncscope/syncscope/internal/analysis/stacks"
 	"github.com/syncscope/syncscope/internal/analysis/waitfor"
 	"github.com/syncscope/syncscope/internal/finding"
+	"github.com/syncscope/syncscope/internal/idioms"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -43,7 +45,7 @@ func (c *checker) rate(chain []*waitfor.Node) (r rating, worst int) {
 	if !stacks.ForUser(head.At.Stack) {
 		head = chain[worst]
 	}
-	if r.stop = c.stopOf(head); r.idle || head.Parked || c.testIsToBlame(head) {
+	if r.stop = c.stopOf(head); r.idle || head.Parked || c.testIsToBlame(head) || c.awaitsIdleFixture(head) {
 		r.severity = finding.Warning
 	}
 	return r, worst
@@ -131,5 +133,32 @@ func (c *checker) stopOf(n *waitfor.Node) stop {
 		s.how, s.idle = c.source.Stop(n.At.Stack)
 		c.stops[n.At.Stack] = s
 	}
+	// A stop that was called, and did not stop it, is the program's own bug.
+	if s.how != "" && slices.ContainsFunc(n.Awaits, func(side waitfor.Side) bool { return c.wasServedBy(side, s.how) }) {
+		return stop{}
+	}
 	return s
+}
+
+// wasServedBy reports whether a function, named as in "pool.Close", has operated on
+// the other end of a side.
+func (c *checker) wasServedBy(side waitfor.Side, function string) bool {
+	return slices.ContainsFunc([]bool{false, true}, func(gone bool) bool {
+		last := c.graph.LastServer(side, gone)
+		_, parts := idioms.Split(stacks.Declaration(last.Stack))
+		return last.Valid() && side.Object.Kind == trace.KindChan && strings.Join(parts, ".") == function
+	})
+}
+
+// awaitsIdleFixture reports whether n waits for news in a test that has left a worker
+// idle. Stopping that worker would most likely have ended this wait too.
+func (c *checker) awaitsIdleFixture(n *waitfor.Node) bool {
+	if c.idleTests == nil {
+		c.idleTests = map[string]bool{}
+		for _, other := range c.graph.Nodes {
+			c.idleTests[other.Test] = c.idleTests[other.Test] || other.Stuck && c.stopOf(other).idle
+		}
+	}
+	receives := n.WaitsOn(trace.KindChan) && !n.Awaits[0].Send && !n.At.Flags.Has(trace.Timer|trace.Select)
+	return receives && n.Test != "" && c.idleTests[n.Test]
 }
