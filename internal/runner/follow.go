@@ -3,6 +3,7 @@ package runner
 import (
 	"fmt"
 	"os"
+	"time"
 
 	frame "github.com/syncscope/syncscope/internal/analysis"
 	"github.com/syncscope/syncscope/internal/analysis/waitfor"
@@ -20,6 +21,8 @@ const abortEvery = 1 << 14
 type liveTrace struct {
 	path    string
 	options frame.Options
+	// built is a time before the binary was built.
+	built time.Time
 	// onCensus is called with the wait-for graph at each census.
 	onCensus func(*frame.Run, *waitfor.Graph)
 	abort    <-chan struct{}
@@ -48,7 +51,7 @@ func (t *liveTrace) poll(ended bool) {
 }
 
 func (t *liveTrace) start(info *trace.Info, files *source.Files) {
-	t.detector = detector.New(info, files, t.options, waitfor.AtEachCensus(func(g *waitfor.Graph) { t.onCensus(t.detector.Run, g) }))
+	t.detector = detector.New(info, files.BuiltAfter(t.built), t.options, waitfor.AtEachCensus(func(g *waitfor.Graph) { t.onCensus(t.detector.Run, g) }))
 }
 
 func (t *liveTrace) step(e *trace.Event) bool {

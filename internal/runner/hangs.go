@@ -117,7 +117,7 @@ func (h *hangWatch) pollChildren() {
 // liveTrace returns the analysis of one of a run's traces, which it starts if need be.
 func (w *watcher) liveTrace(r *run, path string, onCensus func(*frame.Run, *waitfor.Graph)) *liveTrace {
 	if r.traces[path] == nil {
-		r.traces[path] = &liveTrace{path: path, options: w.job.Policy.Detect, onCensus: onCensus, abort: w.abort}
+		r.traces[path] = &liveTrace{path: path, built: w.job.Began, options: w.job.Policy.Detect, onCensus: onCensus, abort: w.abort}
 	}
 	return r.traces[path]
 }

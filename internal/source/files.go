@@ -5,7 +5,8 @@
 // verdicts, so [Files] hands out a file only after these steps:
 //
 //  1. Find it on this machine ([load.Loader.Locate]).
-//  2. If the trace has a fingerprint of it, compare that.
+//  2. If the trace has a fingerprint of it, compare that. If the program was just
+//     built, see that the file is older.
 //  3. Otherwise check every frame that the trace has in it: the line must be in
 //     the function that the frame names, and hold the call that the frame made.
 //
@@ -34,6 +35,7 @@ import (
 type Files struct {
 	goroot              string
 	fingerprints, names map[string]string
+	built               time.Time
 	stacks              iter.Seq[*trace.Stack]
 
 	// These are keyed by a file's name in the trace. calls is filled at first need.
@@ -61,6 +63,13 @@ func WithStacks(info *trace.Info, stacks iter.Seq[*trace.Stack]) *Files {
 // NewFiles is for a program whose stacks are not known in advance. Without a
 // fingerprint, each frame is checked by itself when it is asked about.
 func NewFiles(info *trace.Info) *Files { return WithStacks(info, nil) }
+
+// BuiltAfter says that the program was built on this machine after the given
+// time. A file that has not been saved since then needs no check.
+func (fs *Files) BuiltAfter(t time.Time) *Files {
+	fs.built = t
+	return fs
+}
 
 // Locate returns the path on this machine of a Go file that a frame names, or "".
 func (fs *Files) Locate(file string) string { return load.For(fs.goroot).Locate(file) }
@@ -167,6 +176,9 @@ func (fs *Files) wasRecorded(name string, f *load.File) bool {
 	if fingerprint, ok := fs.fingerprints[name]; ok {
 		return fingerprint == f.Fingerprint()
 	}
+	if f.Saved.Before(fs.built) {
+		return !f.Broken
+	}
 	for c := range fs.callsByFile()[name] {
 		if !c.fits(f) {
 			return false
@@ -210,10 +222,26 @@ func (c call) fits(f *load.File) bool {
 	switch path, parts := idioms.Split(callee); {
 	case callee == "", strings.Contains(path, "runtime") && idioms.ChannelOp(callee) == idioms.Unknown:
 		return true // a goroutine can be stopped on any line, and the compiler calls the runtime on many
-	case callee == c.Function, load.IsLiteralName(parts[len(parts)-1]):
+	case c.isGenerated(f, syntax):
+		return true
+	case callee == c.Function, load.LiteralDepth(parts) > 0:
 		callee = "" // the wrapper of a deferred call, or a literal: any call can have led there
 	}
 	return len(CallsOf(f, syntax, c.Line, callee)) > 0 || f.HasLineDirectives()
+}
+
+// isGenerated reports whether the frame is one of the compiler's own for generic
+// code. An instance's wrapper is on the line of its function's name, and a method
+// value is a literal where the source has none.
+func (c call) isGenerated(f *load.File, syntax ast.Node) bool {
+	if !strings.Contains(c.callee, "[") {
+		return false
+	}
+	_, parts := idioms.Split(c.Function)
+	if load.LiteralDepth(parts) > 0 {
+		return true
+	}
+	return f.Line(syntax.Pos()) == c.Line
 }
 
 // CallsOf returns the operations on a line of a function that can have called
@@ -260,14 +288,23 @@ var builtinNames = map[idioms.Op]string{idioms.Close: "close", idioms.Make: "mak
 // Notices tell the user which files were wanted, and could not be used.
 func (fs *Files) Notices() (notices []string) {
 	const consequence = "; names, quoted lines and the checks that read source are left out there"
-	if len(fs.changed) > 0 {
-		notices = append(notices, "source has changed since the recording: "+listFiles(fs.changed)+consequence)
+	// One notice a file lets a report drop those that several traces repeat.
+	add := func(fault string, names []string) {
+		names = slices.Sorted(slices.Values(names))
+		for _, name := range names[:min(len(names), maxListed)] {
+			notices = append(notices, fault+name+consequence)
+		}
+		if len(names) > maxListed {
+			notices = append(notices, fault+"more files besides")
+		}
 	}
-	if len(fs.missing) > 0 {
-		notices = append(notices, "source was not found: "+listFiles(fs.missing)+consequence)
-	}
+	add("source has changed since the recording: ", fs.changed)
+	add("source was not found: ", fs.missing)
 	return notices
 }
+
+// maxListed keeps a trace from another machine from drawing a notice for every file.
+const maxListed = 5
 
 // Unusable lists the user's files that were wanted, and are missing or have changed.
 func (fs *Files) Unusable() (missing, changed string) {
@@ -275,10 +312,9 @@ func (fs *Files) Unusable() (missing, changed string) {
 }
 
 func listFiles(names []string) string {
-	const most = 5
 	names = slices.Sorted(slices.Values(names))
-	if len(names) > most {
-		return fmt.Sprintf("%s and %d more", strings.Join(names[:most], ", "), len(names)-most)
+	if len(names) > maxListed {
+		return fmt.Sprintf("%s and %d more", strings.Join(names[:maxListed], ", "), len(names)-maxListed)
 	}
 	return strings.Join(names, ", ")
 }

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/syncscope/syncscope/internal/source/load"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -60,6 +61,28 @@ func TestChangedSourceIsNotUsed(t *testing.T) {
 			if (line == "") != changed || (named != "a") != changed || noticed != changed {
 				t.Errorf("%s (fingerprint: %v): got the line %q, the name %q and the notices %q", name, stamped, line, named, fs.Notices())
 			}
+		}
+	}
+}
+
+func TestFramesThatTheCompilerMade(t *testing.T) {
+	file := writeGo(t, "type T[E any] struct{}\nfunc (T[E]) m() {\n}\nfunc f[E any](t T[E]) func() {\nreturn t.m\n}\nfunc init() { println(f(T[int]{}), func() {\n}) }")
+	for _, c := range []call{
+		{trace.Frame{Function: "p.T[int].m", Line: 3}, "p.T[go.shape.int].m"},
+		{trace.Frame{Function: "p.f[go.shape.int].func1", Line: 6}, "p.T[go.shape.int].m"},
+		{trace.Frame{Function: "p.init.0", Line: 8}, "p.f[go.shape.int]"},
+	} {
+		if !c.fits(load.For("").File(file)) {
+			t.Errorf("%+v is taken for a sign of changed source", c)
+		}
+	}
+}
+
+func TestFileOlderThanTheBuildNeedsNoCheck(t *testing.T) {
+	file := writeGo(t, strings.Replace(recordedSource, "b.Lock", "b.TryLock", 1))
+	for age, want := range map[time.Duration]string{time.Minute: "a.Lock()", -time.Minute: ""} {
+		if got := Of(recordedAt(file)).BuiltAfter(time.Now().Add(age)).Line("p.f", file, 5); got != want {
+			t.Errorf("built %v after the save: got %q, want %q", age, got, want)
 		}
 	}
 }

@@ -15,11 +15,7 @@ import (
 // literal, the result is the variable's *ast.ValueSpec. No types are checked.
 func (f *File) FuncSyntax(function string, line int) ast.Node {
 	_, parts := idioms.Split(function)
-	// The compiler names a literal after the functions around it: F.func1.2.
-	depth := 0
-	for depth < len(parts)-1 && IsLiteralName(parts[len(parts)-1-depth]) {
-		depth++
-	}
+	depth := LiteralDepth(parts)
 	here := f.span(line)
 	var nested []ast.Node // the functions on the line, outermost first
 	for _, decl := range f.Syntax.Decls {
@@ -55,10 +51,20 @@ func (f *File) FuncSyntax(function string, line int) ast.Node {
 	return nested[last]
 }
 
-// IsLiteralName reports whether a part of a function's name in a stack stands for a literal.
-func IsLiteralName(part string) bool {
-	digits := strings.TrimPrefix(part, "func")
-	return digits != "" && strings.Trim(digits, "0123456789") == ""
+// LiteralDepth returns how many function literals deep a frame is, given the parts
+// of its name. The compiler names a literal after the functions around it, as in
+// F.func1.2, but it also numbers the init functions: init.0 is no literal.
+func LiteralDepth(parts []string) (depth int) {
+	for i := len(parts) - 1; i > 0; i-- {
+		digits, isFunc := strings.CutPrefix(parts[i], "func")
+		if digits == "" || strings.Trim(digits, "0123456789") != "" {
+			break
+		}
+		if isFunc {
+			depth = len(parts) - i
+		}
+	}
+	return depth
 }
 
 // Operations returns what a frame on the line of fn, a result of

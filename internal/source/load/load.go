@@ -80,10 +80,11 @@ type File struct {
 	Broken bool
 	// Std says that it is part of the standard library, and no test.
 	Std bool
+	// Saved is when it was last written, as of its reading.
+	Saved time.Time
 
 	loader *Loader
 	lines  *token.File
-	saved  time.Time
 	parsed bool
 	// These are set when the file joins its package.
 	pkg     *pkg
@@ -113,7 +114,7 @@ func (l *Loader) read(path string) *File {
 			f = &File{Path: path, Text: text, loader: l}
 			// Asked after the reading, so that a save in between counts as a late one.
 			if stat, err := os.Stat(path); err == nil {
-				f.saved = stat.ModTime()
+				f.Saved = stat.ModTime()
 			}
 			f.Std = l.moduleOf(filepath.Dir(path)).path == stdModule && !f.IsTest()
 		}
@@ -187,7 +188,7 @@ func (l *Loader) Fingerprint(path string) (string, time.Time) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if f := l.read(path); f != nil {
-		return f.Fingerprint(), f.saved
+		return f.Fingerprint(), f.Saved
 	}
 	return "", time.Time{}
 }

@@ -24,6 +24,7 @@ package predicate
 import (
 	"go/ast"
 	"slices"
+	"strings"
 
 	"github.com/syncscope/syncscope/internal/idioms"
 	"github.com/syncscope/syncscope/internal/source"
@@ -78,6 +79,9 @@ func (r *Reader) frames(s *trace.Stack, wanted func(*instruction) bool) (found [
 		}
 		code, operations := lower(fn), source.CallsOf(fn.File, fn.Node, s.Line, callee)
 		i := slices.IndexFunc(operations, func(n ast.Node) bool { return code.at[n] != nil && wanted(code.at[n]) })
+		if len(operations) == 0 && len(found) > 0 && strings.Contains(callee, "[") {
+			continue // a wrapper that the compiler made for generic code
+		}
 		if i < 0 {
 			break
 		}
