@@ -175,7 +175,7 @@ func (s *stream) finish() {
 // banner, begins: at a number that was seen before, or at the goroutine that is
 // writing a dump, which comes first in it.
 func firstDump(all []traceback.Goroutine, crash bool) (first, rest []traceback.Goroutine) {
-	places := make(map[uint64]int)
+	places := make(map[uint64]int, min(len(all), 1<<10))
 	first = all[:0]
 	for i, g := range all {
 		at, seen := places[g.ID]

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
@@ -105,13 +106,28 @@ func encodingOf(head []byte) encoding.Encoding {
 	return nil
 }
 
+// wholeLines splits off as many lines as there are, so that they share one allocation.
+func wholeLines(data []byte, atEOF bool) (int, []byte, error) {
+	end := bytes.LastIndexByte(data, '\n') + 1
+	if atEOF {
+		end = len(data)
+	}
+	if end == 0 {
+		return 0, nil, nil
+	}
+	return end, data[:end], nil
+}
+
 func readText(r io.Reader) ([]*Dump, error) {
 	limited := &io.LimitedReader{R: r, N: maxText}
 	lines := bufio.NewScanner(limited)
 	lines.Buffer(make([]byte, 64<<10), maxLine)
+	lines.Split(wholeLines)
 	var l log
 	for lines.Scan() {
-		l.physicalLine(lines.Text())
+		for line := range strings.Lines(lines.Text()) {
+			l.physicalLine(strings.TrimSuffix(line, "\n"))
+		}
 		if err := l.checkLimits(); err != nil {
 			return nil, err
 		}

@@ -23,7 +23,11 @@ func (l *log) physicalLine(line string) {
 // searched for quoted strings, which are then read in the same way. That covers
 // JSON, logfmt and %q, whatever the field that holds the message is called.
 func (l *log) unwrap(text string, s *stream, layers int) {
-	for line := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == '\n' || r == '\r' }) {
+	for text != "" {
+		var line string
+		if line, text = cutLine(text); line == "" {
+			continue
+		}
 		line = withoutDecoration(line)
 		escaped := strings.Contains(line, `\n`)
 		if !escaped && s.parse(line) {
@@ -42,6 +46,19 @@ func (l *log) unwrap(text string, s *stream, layers int) {
 			s.other(line)
 		}
 	}
+}
+
+// cutLine cuts text at the first line feed or carriage return.
+func cutLine(text string) (line, rest string) {
+	const window = 4 << 10 // so that text with only one of the two is not searched again and again
+	for start := 0; start < len(text); start += window {
+		part := text[start:min(start+window, len(text))]
+		before, _, fed := strings.Cut(part, "\n")
+		if before, _, returned := strings.Cut(before, "\r"); fed || returned {
+			return text[:start+len(before)], text[start+len(before)+1:]
+		}
+	}
+	return text, ""
 }
 
 func isRecord(line string) bool { return strings.HasSuffix(line, "}") || strings.HasSuffix(line, `"`) }
@@ -131,7 +148,10 @@ func withoutDecoration(line string) string {
 // processOf returns the name before a line in the merged logs of docker compose
 // ("web-1  | ") and of kubectl logs --prefix ("[pod/web/app] "), or "".
 func processOf(line string) string {
-	name, rest, _ := strings.Cut(withoutDecoration(line[:min(len(line), 256)]), " ")
+	if line = line[:min(len(line), 256)]; !strings.Contains(line, "|") && !strings.Contains(line, "[pod/") {
+		return ""
+	}
+	name, rest, _ := strings.Cut(withoutDecoration(line), " ")
 	if strings.HasPrefix(name, "[pod/") {
 		return strings.Trim(name, "[]")
 	}

@@ -1,6 +1,7 @@
 package traceback
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -15,6 +16,7 @@ type Parser struct {
 	// call awaits the line with its file. It is a go statement if creating is set.
 	call     Frame
 	creating bool
+	names    map[string]string
 }
 
 // Line takes the next line, and reports whether it was part of a traceback.
@@ -35,14 +37,47 @@ func (p *Parser) Line(line string) bool {
 	if g.State == "" {
 		f, ok := profileFrame(line)
 		if ok {
-			g.Frames = append(g.Frames, f)
+			g.Frames = append(g.Frames, p.detach(f))
 		}
 		return ok
 	}
 	return p.frameLine(g, line)
 }
 
+// detach returns f with strings that keep none of the text alive, once that is
+// long enough to matter. A large dump is mostly the same few names.
+func (p *Parser) detach(f Frame) Frame {
+	if len(p.Goroutines) > fewGoroutines {
+		f.Function, f.File, f.Args = p.intern(f.Function), p.intern(f.File), strings.Clone(f.Args)
+	}
+	return f
+}
+
+const fewGoroutines = 16
+
+func (p *Parser) intern(name string) string {
+	known, ok := p.names[name]
+	if !ok {
+		if p.names == nil {
+			p.names = map[string]string{}
+		}
+		known = strings.Clone(name)
+		p.names[known] = known
+	}
+	return known
+}
+
 func (p *Parser) start(g Goroutine) {
+	if len(p.Goroutines) > fewGoroutines {
+		g.State = p.intern(g.State)
+	}
+	// Neighbours are mostly alike, so the last one's depth is a good guess.
+	if n := len(p.Goroutines); n > 0 && len(p.Goroutines[n-1].Frames) > 0 {
+		g.Frames = make([]Frame, 0, min(len(p.Goroutines[n-1].Frames), 32))
+	}
+	if len(p.Goroutines) == cap(p.Goroutines) {
+		p.Goroutines = slices.Grow(p.Goroutines, len(p.Goroutines)) // append grows a large slice too slowly
+	}
 	p.Goroutines, p.open, p.call = append(p.Goroutines, g), true, Frame{}
 }
 
@@ -59,9 +94,9 @@ func (p *Parser) frameLine(g *Goroutine, line string) bool {
 	if file, number, ok := location(line); ok && p.call.Function != "" {
 		p.call.File, p.call.Line = file, number
 		if p.creating {
-			g.Created, p.open = p.call, false // ancestors may follow
+			g.Created, p.open = p.detach(p.call), false // ancestors may follow
 		} else {
-			g.Frames = append(g.Frames, p.call)
+			g.Frames = append(g.Frames, p.detach(p.call))
 		}
 		p.call = Frame{}
 		return true
@@ -147,10 +182,13 @@ const syslogTab = "#011"
 // creator reads "created by main.f in goroutine 1". Go before 1.21 names no goroutine.
 func creator(line string) (function string, parent uint64, ok bool) {
 	_, rest, found := strings.Cut(line, "created by ")
+	if !found {
+		return "", 0, false
+	}
 	function, number, hasParent := strings.Cut(rest, " in goroutine ")
 	parent, err := strconv.ParseUint(number, 10, 64)
 	isFunction := strings.Contains(function, ".") && functionAtEnd(function) == function
-	return function, parent, found && isFunction && (err == nil || !hasParent)
+	return function, parent, isFunction && (err == nil || !hasParent)
 }
 
 // location reads "\t/src/main.go:12 +0x1d fp=0x1 sp=0x2 pc=0x3".
@@ -162,8 +200,11 @@ func location(line string) (file string, number int, ok bool) {
 		}
 	}
 	colon := strings.LastIndexByte(line, ':')
+	if colon < 0 {
+		return "", 0, false
+	}
 	parsed, err := strconv.ParseUint(line[colon+1:], 10, 31)
-	if colon < 0 || err != nil {
+	if err != nil {
 		return "", 0, false
 	}
 	file = pathAtEnd(line[:colon])

@@ -63,8 +63,11 @@ func (f Frame) Arg(i int) (uint64, bool) {
 		case at == len(f.Args), f.Args[at] == ',' && depth == 0:
 			if i == 0 {
 				digits, isHex := strings.CutPrefix(strings.TrimSpace(f.Args[start:at]), "0x")
+				if !isHex || strings.HasSuffix(digits, "?") {
+					return 0, false
+				}
 				value, err := strconv.ParseUint(digits, 16, 64)
-				return value, isHex && err == nil
+				return value, err == nil
 			}
 			i, start = i-1, at+1
 		case f.Args[at] == '{':

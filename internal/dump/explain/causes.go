@@ -77,8 +77,10 @@ func (a *analysis) findCauses() []*cause {
 
 	var closed, open, lockless []*cause
 	for _, component := range a.graph.edges.Components() {
+		if slices.ContainsFunc(component, func(v int32) bool { return a.graph.set(v) == nil && a.goroutines[v].cause != nil }) {
+			continue
+		}
 		switch c := f.cycleIn(a.graph.edges, component); {
-		case c == nil:
 		case c.sort == channelCycle && c.closed:
 			lockless = append(lockless, c)
 		case c.sort == lockCycle && c.closed:
@@ -139,8 +141,7 @@ func (s *shape) isOneOff() bool { return s.kind == sending || s.kind == groupWai
 // maxCycleStarts bounds the searches for the shortest cycle of a component.
 const maxCycleStarts = 8
 
-// cycleIn returns a cause for a strongly connected component of edges, or nil if
-// one of its goroutines has a cause already.
+// cycleIn returns a cause for a strongly connected component of edges.
 func (f *causeFinder) cycleIn(edges graph.Directed, component []int32) *cause {
 	c := &cause{sort: channelCycle, closed: true}
 	within := edges.Within(component)
@@ -152,9 +153,6 @@ func (f *causeFinder) cycleIn(edges graph.Directed, component []int32) *cause {
 			continue
 		}
 		g := f.goroutines[vertex]
-		if g.cause != nil {
-			return nil
-		}
 		c.stuck, c.closed = append(c.stuck, g), c.closed && (!f.canAct(g) || g.kind == sleeping)
 		if g.wantsLock() && c.sort != lockCycle {
 			c.sort, starts, shapes = lockCycle, nil, nil

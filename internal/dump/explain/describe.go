@@ -21,8 +21,25 @@ const (
 func (a *analysis) describe(causes []*cause) []finding.Finding {
 	var ids []string
 	alike := map[string][]*cause{}
+	// A bug that has struck thousands of times has as many causes, with the same shapes.
+	type outline struct {
+		sort   causeSort
+		shapes [3]*shape
+		holds  [2]*hold
+	}
+	known := map[outline]string{}
 	for _, c := range causes {
-		id := a.id(c)
+		key := outline{sort: c.sort, shapes: [3]*shape{c.head.shape}}
+		for i, l := range c.links[:min(len(c.links), len(key.holds))] {
+			key.shapes[i+1], key.holds[i] = l.shape, l.hold
+		}
+		id := known[key]
+		if id == "" || len(c.links) > len(key.holds) {
+			id = a.id(c)
+		}
+		if len(c.links) <= len(key.holds) {
+			known[key] = id
+		}
 		if alike[id] == nil {
 			ids = append(ids, id)
 		}

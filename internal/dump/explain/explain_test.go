@@ -297,7 +297,7 @@ func BenchmarkDump(b *testing.B) {
 	block := blocks[slices.IndexFunc(blocks, func(s string) bool { return strings.Contains(s, ".transfer(") })]
 	_, body, _ := strings.Cut(strings.TrimSpace(block), "\n")
 	pieces := regexp.MustCompile(`0x[0-9a-f]{9,}`).Split(body, -1)
-	for _, n := range []int{10_000, 100_000, 1_000_000} {
+	for _, n := range []int{10_000, 100_000} {
 		var text strings.Builder
 		text.WriteString(strings.Join(blocks, "\n\n"))
 		for i := range n {

@@ -37,7 +37,8 @@ type blocker struct {
 	lock uint64
 	// counterpart is set if it could end the wait. With neither, the waiter started it.
 	counterpart *program.Counterpart
-	ahead       program.Ahead
+	// bound says that it cannot finish without the counterpart.
+	bound bool
 }
 
 func (a *analysis) buildGraph() {
@@ -218,12 +219,12 @@ func (x *counterpartIndex) find(c *program.Class, verb program.Verb) *able {
 	slices.SortStableFunc(shapes, func(a, b *shape) int { return cmp.Compare(aheadOf[a][0].Calls, aheadOf[b][0].Calls) })
 	for _, s := range shapes {
 		ahead := aheadOf[s]
-		b := blocker{counterpart: &reach.Counterparts[ahead[0].Counterpart], ahead: ahead[0]}
+		b := blocker{counterpart: &reach.Counterparts[ahead[0].Counterpart], bound: ahead[0].Bound}
 		// Those in the same wait are no help to one another. One of them waits for
 		// itself if it was called from the code that was to end the wait.
 		if s.waitsOn(c, verb) {
 			if last := ahead[len(ahead)-1]; verb != program.CondWait && (last.Frame > s.operator || verb != program.Receive && last.Calls == 0) {
-				found.own[s] = blocker{counterpart: &reach.Counterparts[last.Counterpart], ahead: last}
+				found.own[s] = blocker{counterpart: &reach.Counterparts[last.Counterpart]}
 			}
 			continue
 		}
@@ -239,7 +240,7 @@ func (x *counterpartIndex) find(c *program.Class, verb program.Verb) *able {
 	for _, owner := range owners {
 		blockers := found.byOwner[owner]
 		// A WaitGroup waits for every goroutine that is bound to call Done on it.
-		bound := verb == program.GroupWait && owner != 0 && !slices.ContainsFunc(blockers, func(b blocker) bool { return !b.ahead.Bound })
+		bound := verb == program.GroupWait && owner != 0 && !slices.ContainsFunc(blockers, func(b blocker) bool { return !b.bound })
 		found.sets[owner] = x.graph.newSet(blockers, bound)
 	}
 	return found

@@ -15,6 +15,8 @@ type holderIndex struct {
 	byAddress map[lockKey][]blocker
 	byClass   map[*program.Class][]blocker
 	classes   []*program.Class // the keys of byClass, in a fixed order
+	// wanted has the addresses of the locks that are waited for, and 0 if some are not known.
+	wanted map[uint64]bool
 	// globals has the addresses of the locks that are the same on every stack.
 	globals map[any]uint64
 	// handedOver has the classes of which some goroutine releases a lock that it did not take.
@@ -34,7 +36,7 @@ type lockKey struct {
 
 func (a *analysis) indexHolders() *holderIndex {
 	x := &holderIndex{
-		analysis: a, byAddress: map[lockKey][]blocker{}, byClass: map[*program.Class][]blocker{},
+		analysis: a, byAddress: map[lockKey][]blocker{}, byClass: map[*program.Class][]blocker{}, wanted: map[uint64]bool{},
 		globals: map[any]uint64{}, handedOver: map[*program.Class]bool{}, sets: map[lockKey]*blockerSet{},
 	}
 	for _, g := range a.goroutines {
@@ -46,6 +48,11 @@ func (a *analysis) indexHolders() *holderIndex {
 		if g.wantsLock() && g.address == 0 {
 			g.address = x.globals[globalKey(g.wanted())]
 		}
+		if g.wantsLock() {
+			x.wanted[g.address] = true
+		}
+	}
+	for _, g := range a.goroutines {
 		for i := range g.holds {
 			x.add(g, &g.holds[i])
 		}
@@ -71,18 +78,20 @@ func (x *holderIndex) add(g *goroutine, h *hold) {
 	if h.besideWait && g.address != 0 {
 		b.lock = g.address + h.distance
 	}
-	if key := (lockKey{address: b.lock, shared: h.Shared}); b.lock != 0 {
+	if key := (lockKey{address: b.lock, shared: h.Shared}); b.lock != 0 && x.wanted[b.lock] {
 		x.byAddress[key] = append(x.byAddress[key], b)
 	}
 	class := classOf(h.Object)
-	if class == nil && h.sort != inOnce {
+	if h.TakenOver {
+		x.handedOver[class] = true
+	}
+	if class == nil && h.sort != inOnce || b.lock != 0 && !x.wanted[0] {
 		return
 	}
 	if x.byClass[class] == nil && class != nil {
 		x.classes = append(x.classes, class)
 	}
 	x.byClass[class] = append(x.byClass[class], b)
-	x.handedOver[class] = x.handedOver[class] || h.TakenOver
 }
 
 func classOf(o *program.Object) *program.Class {
@@ -137,7 +146,11 @@ func (x *holderIndex) set(key lockKey) *blockerSet {
 	certain := false
 	if key.address != 0 {
 		blockers = x.byAddress[key]
-		if sure := slices.DeleteFunc(slices.Clone(blockers), x.isDoubtful); len(sure) > 0 {
+		sure := blockers
+		if slices.ContainsFunc(blockers, x.isDoubtful) {
+			sure = slices.DeleteFunc(slices.Clone(blockers), x.isDoubtful)
+		}
+		if len(sure) > 0 {
 			// Only one can hold it exclusively. If more seem to, something was misread.
 			blockers, certain = sure, key.shared || len(sure) == 1
 		}

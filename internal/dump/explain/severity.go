@@ -92,7 +92,14 @@ func (a *analysis) isProved(c *cause, hung bool) bool {
 // ahead of some goroutine in the dump. If one does not, a goroutine that has yet
 // to start may come to it. So may one that a goroutine which can act will start.
 func (a *analysis) accountsForAll(g *goroutine) bool {
-	for _, c := range g.cases {
+	if g.accounted == nil {
+		g.accounted = new(a.reachesAll(g.cases))
+	}
+	return *g.accounted
+}
+
+func (a *analysis) reachesAll(cases []program.Case) bool {
+	for _, c := range cases {
 		reach := a.program.Reach(c.Class, c.Verb)
 		reached := map[int]bool{}
 		for _, s := range a.shapes {

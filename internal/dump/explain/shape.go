@@ -31,8 +31,8 @@ type shape struct {
 	// awaited says where the address of the lock that it waits for is.
 	awaited []program.Address
 	holds   []hold
-	// pilingUp keeps the answer of isPilingUp.
-	pilingUp *bool
+	// These keep the answers of isPilingUp and accountsForAll.
+	pilingUp, accounted *bool
 }
 
 // A hold is a lock that the goroutines of a shape hold. Its Object is nil if only
