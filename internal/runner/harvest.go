@@ -30,6 +30,11 @@ func (x *exploration) harvest(t *trial) error {
 			return err
 		}
 	}
+	if a.cut {
+		// It may spin for ever under this schedule, but time alone proves no hang.
+		s.Limit /= 2
+		x.remarks.add("ran for so long under some schedule that the run was ended", s)
+	}
 	if a.Result == nil {
 		return nil
 	}
@@ -148,19 +153,8 @@ func (x *exploration) addFailure(s *explore.Subject, a *analysis) error {
 	x.quiesce()
 	test := x.failedTest(a)
 	same := func(b *analysis) bool { return b.failed() && x.failedTest(b) == test }
-	// Two runs of a test may have got in each other's way, over a port or a file.
-	if !s.Alone || a.outside != 0 {
-		b, err := x.again(a.plan, a.tests)
-		if err != nil {
-			return err
-		}
-		if b.discard(); !same(b) {
-			if s.Alone {
-				x.remarks.add("failed once in real time, and passed under the same schedule", s)
-			}
-			s.Alone = true
-			return nil
-		}
+	if repeats, err := x.failsAgain(s, a, same); !repeats || err != nil {
+		return err
 	}
 	best, err := x.minimize(a, same)
 	if err == nil {
@@ -168,6 +162,35 @@ func (x *exploration) addFailure(s *explore.Subject, a *analysis) error {
 		x.failedUnder(best)
 	}
 	return err
+}
+
+// failsAgain reports whether the schedule of a failed run is to blame. Two runs of a
+// test may have got in each other's way, over a port or a file. In real time the
+// machine may have been busy, and then the plain schedule fails too.
+func (x *exploration) failsAgain(s *explore.Subject, a *analysis, same func(*analysis) bool) (bool, error) {
+	type check struct {
+		plan  schedule.Plan
+		fails bool
+	}
+	checks := []check{{a.plan, true}}
+	if a.outside != 0 {
+		plain := schedule.Plan{World: schedule.World{RealTime: true}}
+		checks = append(checks, check{plain, false}, check{a.plan, true}, check{plain, false})
+	}
+	for _, c := range checks {
+		b, err := x.runAgain(&c.plan, a.tests)
+		if err != nil {
+			return false, err
+		}
+		if b.discard(); same(b) != c.fails {
+			if s.Alone {
+				x.remarks.add("failed in some run, but not because of its schedule", s)
+			}
+			s.Alone = true
+			return false, nil
+		}
+	}
+	return true, nil
 }
 
 // confirmMore tests the predictions of a run that took another path than the first.

@@ -164,6 +164,9 @@ func receiverOf(f *ast.FuncDecl) string {
 	if star, ok := t.(*ast.StarExpr); ok {
 		t = star.X
 	}
+	if generic, ok := t.(*ast.IndexExpr); ok {
+		t = generic.X
+	}
 	if name, ok := t.(*ast.Ident); ok {
 		return name.Name
 	}

@@ -1,9 +1,25 @@
 package shadow
 
+import "slices"
+
 // ifControlled guards code that runs only under the controlled scheduler.
 func ifControlled(code string) string { return "if syncscopeSched.on { " + code + " }" }
 
 var afterWaking = ifControlled("syncscopeAfter()")
+
+// atomicWrites puts a step before each write to the given types of sync/atomic, which
+// lets another goroutine come between a test of a flag and its setting. Loads are
+// too hot for that, and the compiler inlines the package's functions by their names.
+func atomicWrites(methods []string, types ...string) (edits []edit) {
+	for _, receiver := range types {
+		for _, method := range methods {
+			edits = append(edits, edit{in: receiver + "." + method, where: first, code: "if runtime.SyncscopeAtomicSteps { runtime.SyncscopeAtomic() }"})
+		}
+	}
+	return edits
+}
+
+var stores = []string{"Store", "Swap", "CompareAndSwap"}
 
 // schedulingPatches put the controlled scheduler in place. Any other run pays for
 // them with a test of one variable.
@@ -31,6 +47,11 @@ var schedulingPatches = []patch{
 		{in: "RWMutex.Unlock", where: last, code: "recorder.Unlocked()"},
 		{in: "RWMutex.RUnlock", where: last, code: "recorder.Unlocked()"},
 	}},
+	{file: "sync/atomic/type.go", imports: []string{"runtime"}, edits: slices.Concat(
+		atomicWrites(stores, "Bool", "Pointer", "Int32", "Int64", "Uint32", "Uint64"),
+		atomicWrites([]string{"Add"}, "Int32", "Int64", "Uint32", "Uint64"),
+	)},
+	{file: "sync/atomic/value.go", imports: []string{"runtime"}, edits: atomicWrites(stores, "Value")},
 	{file: "runtime/debug.go", edits: []edit{
 		{in: "GOMAXPROCS", where: first, code: ifControlled("return syncscopeSetProcs(n)")},
 		{in: "SetDefaultGOMAXPROCS", where: first, code: ifControlled("syncscopeProcs = syncscopeSched.CPUs; return")},

@@ -1,6 +1,7 @@
 package os
 
 import (
+	"runtime"
 	"syscall"
 
 	"github.com/syncscope/syncscope/internal/recorder"
@@ -12,7 +13,7 @@ import (
 // This runs before the initialization of every package that can reach the
 // operating system.
 func init() {
-	if file, _ := syscall.Getenv(wire.EnvSteer); file != "" {
+	if file, _ := syscall.Getenv(wire.EnvSteer); file != "" && runtime.SyncscopeControlled() {
 		steering, err := ReadFile(file)
 		if err != nil {
 			println("syncscope: no schedule:", err.Error())

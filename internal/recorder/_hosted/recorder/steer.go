@@ -34,14 +34,16 @@ var steering struct {
 	byStack table
 	matched []match
 	// passes counts how often package testing has begun its list of tests.
-	passes uint64
+	passes    uint64
+	buildRoot string
 }
 
-// Two empty lists of matches. Package testing takes more locks under -v than
-// without, so its own operations are no steps.
+// Two empty lists of matches. The second is for operations that are no steps, since
+// their number varies: package testing takes more locks under -v than without, and
+// the standard library's atomic writes depend on addresses and on the collector.
 const (
 	noMatch = 1 + iota
-	inTesting
+	noStep
 )
 
 // Steer reads the steering of a controlled run, before its recording starts.
@@ -56,14 +58,15 @@ func Steer(text string) {
 	for i := range s.Switches {
 		s.listed.put(s.Switches[i].At, uint32(i+1))
 	}
-	s.matched = allocate[match](1 << 20)[:inTesting+1]
+	s.matched = allocate[match](1 << 20)[:noStep+1]
 	runtime.SyncscopeConfigure(runtime.SyncscopeConfig{
 		Seed: s.Seed, Epoch: s.Epoch, CPUs: int32(s.CPUs), Horizon: s.Horizon, Patience: s.Patience, Testing: s.Testing,
 	})
 	if s.RealTime {
 		runtime.SyncscopeOutside(wire.OutsideAsked)
 	}
-	runtime.SyncscopeHooks.Steering = true
+	s.buildRoot = buildRoot()
+	runtime.SyncscopeHooks.Steering, runtime.SyncscopeAtomicSteps = true, true
 }
 
 //go:norace
@@ -83,7 +86,7 @@ func countLocks(self *runtime.SyncscopeG, op byte) {
 }
 
 // onlyLooks has the operations that a probed goroutine may do.
-const onlyLooks = 1<<wire.OpAcquire | 1<<wire.OpRelease | 1<<wire.OpTryFail | 1<<wire.OpPass | 1<<wire.OpWait | 1<<wire.OpWake
+const onlyLooks = 1<<wire.OpAcquire | 1<<wire.OpRelease | 1<<wire.OpTryFail | 1<<wire.OpPass | 1<<wire.OpWait | 1<<wire.OpWake | 1<<wire.OpSteer
 
 // point is reached just before an operation, and just after an unlock.
 //
@@ -99,7 +102,7 @@ func point(op byte) {
 	}
 	stack := Stack()
 	list := matches(stack)
-	if list == inTesting {
+	if list == noStep {
 		if op == wire.OpGo {
 			runtime.SyncscopeSteerChild(-1)
 		}
@@ -247,8 +250,8 @@ func matches(stack uint32) uint32 {
 		return list
 	}
 	var buf [2 * maxDepth]uint64
-	list := uint32(inTesting)
-	if places, testing := callerPlaces(buf[:0]); !testing {
+	list := uint32(noStep)
+	if places, isStep := callerPlaces(buf[:0]); isStep {
 		list = listMatches(places)
 	}
 	lock()
@@ -257,33 +260,54 @@ func matches(stack uint32) uint32 {
 	return list
 }
 
-// callerPlaces fills places from the caller's innermost frame that is not
-// plumbing, unless that frame is of package testing.
+// callerPlaces fills places from the caller's innermost frame that is not plumbing.
 //
 //go:norace
-func callerPlaces(places []uint64) (_ []uint64, testing bool) {
+func callerPlaces(places []uint64) (_ []uint64, isStep bool) {
 	var pcs [maxDepth]uintptr
+	atomic := false
 	for _, pc := range pcs[:callers(&pcs)] {
 		for depth := 0; len(places) < cap(places); depth++ {
 			function, file, line, ok := runtime.SyncscopeFrame(pc, depth)
 			if !ok {
 				break
 			}
-			if len(places) == 0 && wire.Plumbing(function, file) {
-				continue
-			}
-			const prefix = "testing."
-			if len(places) == 0 && len(function) > len(prefix) && function[:len(prefix)] == prefix {
-				return nil, true
-			}
-			if len(steering.rules) == 0 {
-				return nil, false
+			if len(places) == 0 {
+				switch plumbing := wire.Plumbing(function, file); {
+				case wire.HasPrefix(function, "sync/atomic."):
+					atomic = true
+					continue
+				case atomic:
+					return nil, !plumbing && !isStandard(function, file)
+				case plumbing:
+					continue
+				case wire.HasPrefix(function, "testing."):
+					return nil, false
+				case len(steering.rules) == 0:
+					return nil, true
+				}
 			}
 			places = places[:len(places)+1]
 			places[len(places)-1] = wire.Place(file, line)
 		}
 	}
-	return places, false
+	return places, true
+}
+
+// isStandard reports whether a frame is of the standard library. Under -trimpath
+// all there is to go by is that its import paths begin with a name with no dot.
+//
+//go:norace
+func isStandard(function, file string) bool {
+	if steering.buildRoot != "" {
+		return wire.HasPrefix(file, steering.buildRoot) && wire.HasPrefix(file[len(steering.buildRoot):], "/src/")
+	}
+	for i := 0; i < len(file) && file[i] != '/'; i++ {
+		if file[i] == '.' {
+			return false
+		}
+	}
+	return !wire.HasPrefix(function, "main.")
 }
 
 //go:norace

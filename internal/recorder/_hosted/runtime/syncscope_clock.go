@@ -1,10 +1,5 @@
 package runtime
 
-import (
-	"internal/bytealg"
-	"unsafe"
-)
-
 // Under the controlled scheduler the clock is virtual: it moves a little at each
 // step, and jumps to the next timer when nobody can run. Nothing outside the
 // process jumps with it. So from the moment that the program depends on the world
@@ -171,7 +166,10 @@ func syncscopeIdle(pp *p) {
 		return
 	}
 	c.now, c.busy = max(c.now, next+syncscopeTimerSlack), 0
-	c.jumps++
+	// With no time-out to run into, only the watcher can tell a hang amid tickers.
+	if c.jumps++; c.jumps%syncscopeManyJumps == 0 && syncscopeSched.Horizon == 0 && syncscopeSched.Patience == 0 {
+		syncscopeWakeAgent()
+	}
 }
 
 // syncscopeEarliestHold returns when the first hold ends, and whether a switch holds anybody.
@@ -236,12 +234,19 @@ func syncscopeHang() {
 		SyncscopeOutside(syncscopeOutsideUnwatched)
 	default:
 		c.hung = true
-		w.idle.Store(false)
 		syncscopeNote(syncscopeRunHung)
 		head := SyncscopeHooks.Header()
 		if head[syncscopeHeadCommand] = 1; timeSleepUntil() == maxWhen && !netpollAnyWaiters() {
 			head[syncscopeHeadAsleep] = 1
 		}
+		syncscopeWakeAgent()
+	}
+}
+
+// syncscopeWakeAgent does in virtual time what sysmon does in real time.
+func syncscopeWakeAgent() {
+	if w := &syncscopeWatch; w.idle.Load() {
+		w.idle.Store(false)
 		ready(w.agent, 0, false)
 	}
 }
@@ -261,38 +266,6 @@ func syncscopeWaitReally(timer int64) {
 	}
 	c.idleNap = min(c.idleNap+c.idleNap/4+10, 1000)
 	usleep(uint32(max(min(int64(c.idleNap), (min(timer, hold)-now)/1e3), 1)))
-}
-
-// syncscopeHasForeignThreads reports whether C code may have started a thread.
-// Only Linux says how many there are.
-func syncscopeHasForeignThreads() bool {
-	if GOOS != "linux" {
-		return true
-	}
-	var buf [512]byte
-	path := [...]byte{'/', 'p', 'r', 'o', 'c', '/', 's', 'e', 'l', 'f', '/', 's', 't', 'a', 't', 0}
-	fd := open((*byte)(noescape(unsafe.Pointer(&path[0]))), 0, 0)
-	if fd < 0 {
-		return true
-	}
-	stat := buf[:max(read(fd, noescape(unsafe.Pointer(&buf[0])), int32(len(buf))), 0)]
-	closefd(fd)
-	// The count is the 18th field after the command's name, which may hold anything.
-	const wanted = 18
-	field, threads := 0, 0
-	for _, b := range stat[bytealg.LastIndexByte(stat, ')')+1:] {
-		if b == ' ' {
-			field++
-		} else if field == wanted {
-			threads = 10*threads + int(b-'0')
-		}
-	}
-	for mp := allm; mp != nil; mp = mp.alllink {
-		if !mp.isextra {
-			threads--
-		}
-	}
-	return field <= wanted || threads > 0
 }
 
 // syncscopePorts has a bit for each port that the program has listened on.

@@ -62,7 +62,7 @@ func SyncscopeFillRandom(b []byte) bool {
 // syncscopeFixSeed fixes the keys of hashes and the heap's address. They are drawn
 // before the environment has been copied, which only Unix lets it be read.
 func syncscopeFixSeed(seed *[32]byte) {
-	if _, unix := getGodebugEarly(); !unix {
+	if _, unix := getGodebugEarly(); !unix || isSecureMode() {
 		return
 	}
 	for i := argc + 1; argv_index(argv, i) != nil; i++ {

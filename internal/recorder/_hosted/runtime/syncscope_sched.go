@@ -76,7 +76,7 @@ func SyncscopeControlled() bool { return syncscopeSched.on }
 
 // syncscopeTakeControl is called before any goroutine runs, and returns the number of Ps.
 func syncscopeTakeControl(procs int32) int32 {
-	if gogetenv(syncscopeEnvSteer) == "" {
+	if gogetenv(syncscopeEnvSteer) == "" || isSecureMode() {
 		return procs
 	}
 	s := &syncscopeSched

@@ -16,6 +16,7 @@ const (
 	syncscopeLookEveryMicros = 1000
 	// Sysmon counts its looks and not the time, which a debugger may stop.
 	syncscopeLongSyscall     = 250
+	syncscopeLongBusySyscall = 5000
 	syncscopeLongComputation = 1000
 	// syncscopeRepeats is how often a state must come up again. Once may be chance:
 	// the thread need not have run between two looks.
@@ -57,22 +58,22 @@ func syncscopeMonitor() {
 		}
 		stuck := progress == s.seen && gcphase == _GCoff
 		s.seen, s.seenSyscalls = progress, syscalls
-		if !stuck || preemptone(pp) || !syncscopeInSyscall(pp) {
+		if !stuck || preemptone(pp) {
 			continue
 		}
 		// Most system calls return by themselves, and nobody runs meanwhile.
-		if s.syscallLooks++; s.syscallLooks >= syncscopeLongSyscall {
-			SyncscopeOutside(syncscopeOutsideSyscall)
+		if mp := pp.m.ptr(); mp != nil && syncscopeInSyscall(mp) {
+			s.syscallLooks++
+			if s.syscallLooks >= syncscopeLongSyscall && syncscopeMayBeAsleep(mp) || s.syscallLooks >= syncscopeLongBusySyscall {
+				SyncscopeOutside(syncscopeOutsideSyscall)
+			}
 		}
 	}
 }
 
-func syncscopeInSyscall(pp *p) bool {
-	if mp := pp.m.ptr(); mp != nil {
-		gp := mp.curg
-		return gp != nil && readgstatus(gp)&^_Gscan == _Gsyscall
-	}
-	return false
+func syncscopeInSyscall(mp *m) bool {
+	gp := mp.curg
+	return gp != nil && readgstatus(gp)&^_Gscan == _Gsyscall
 }
 
 // syncscopePreempted is called on the scheduler's stack when gp has been interrupted.

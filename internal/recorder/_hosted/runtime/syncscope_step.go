@@ -1,7 +1,8 @@
 package runtime
 
 // A step is a moment at which the controlled scheduler may run another goroutine:
-// a goroutine's start, the moment before each operation, and that after an unlock.
+// a goroutine's start, the moment before each operation or atomic write, and that
+// after an unlock.
 // The recorder decides what happens at each, and the functions here carry it out.
 
 // A SyncscopeSwitch is what happens to a goroutine at a step. wire.Switch explains
@@ -71,6 +72,15 @@ func SyncscopeStep(op byte, stack uint32, rule, preferring int16) uint64 {
 	syncscopeEndSwitch(gp, 0)
 	return t.name()
 }
+
+// SyncscopeAtomicSteps says that a write to one of sync/atomic's types is to call
+// SyncscopeAtomic first. It is a plain variable, so that their methods still inline.
+var SyncscopeAtomicSteps bool
+
+// SyncscopeAtomic takes a step before an atomic write. That has no operation of its own.
+//
+//go:noinline
+func SyncscopeAtomic() { syncscopePoint(syncscopeOpSteer) }
 
 // syncscopeFirstStep is called before gp first runs, and reports whether it switched.
 func syncscopeFirstStep(gp *g) bool {
