@@ -19,7 +19,7 @@ type Explorer struct{ Subjects []*Subject }
 
 // A Subject is a test, a group of tests or a program.
 type Subject struct {
-	Tests []string // nil for all, or for a program
+	Group
 	// Limit is the most runs that it gets. The caller may lower it.
 	Limit int
 	// RealTime and Alone are for the caller to set: the subject needs real time, or
@@ -30,7 +30,8 @@ type Subject struct {
 	planned, heard int
 	// spent is the cost of its runs, and interest a moving average of their news.
 	spent, interest float64
-	repeats         int // runs in a row that were not distinct
+	allowance       float64 // what it may spend
+	repeats         int     // runs in a row that were not distinct
 	orders          map[uint64]bool
 
 	points      []*point
@@ -62,14 +63,20 @@ const (
 	// A run costs 1 for its process, and 1 more for so many events, or for so much real time.
 	eventsInCost = 20_000
 	timeInCost   = 10 * time.Millisecond
+	// costInRun is what a subject may spend for each run of its limit. One whose runs cost
+	// more gets fewer, so that a stress test does not take the time of all the others.
+	costInRun = 10
+	// fewestRuns is what any subject gets, if its limit allows.
+	fewestRuns = 10
 )
 
 // New returns an explorer that gives each group of tests up to limit runs.
-func New(seed uint64, groups [][]string, limit int) *Explorer {
+func New(seed uint64, groups []Group, limit int) *Explorer {
 	x := new(Explorer)
-	for i, tests := range groups {
+	for i, group := range groups {
 		x.Subjects = append(x.Subjects, &Subject{
-			Tests: tests, Limit: limit, random: rand.New(rand.NewPCG(seed, uint64(i))),
+			Group: group, Limit: limit, allowance: float64(limit) * costInRun,
+			random: rand.New(rand.NewPCG(seed, uint64(i))),
 			orders: map[uint64]bool{}, pointByName: map[string]*point{}, raceByNames: map[[2]string]*race{},
 		})
 	}
@@ -98,7 +105,7 @@ func (x *Explorer) Next() (*Subject, schedule.Plan) {
 // Left returns how many more runs there may be.
 func (x *Explorer) Left() (runs int) {
 	for _, s := range x.Subjects {
-		if s.repeats < exhaustedAfter {
+		if s.repeats < exhaustedAfter && !s.TooCostly() {
 			runs += max(s.Limit-s.heard, 0)
 		}
 	}
@@ -107,16 +114,24 @@ func (x *Explorer) Left() (runs int) {
 
 func (s *Subject) wantsRun() bool {
 	awaitsFirst := s.planned > 0 && s.heard == 0
-	return s.planned < s.Limit && s.repeats < exhaustedAfter && !awaitsFirst
+	return s.planned < s.Limit && s.repeats < exhaustedAfter && !awaitsFirst && !s.TooCostly()
 }
 
-// merit is what another run promises for its cost. Runs under way count at the average cost.
+// TooCostly reports whether the subject is short of its limit, and gets no more runs for what they cost.
+func (s *Subject) TooCostly() bool {
+	return s.planned >= fewestRuns && s.planned < s.Limit && s.committed() >= s.allowance
+}
+
+// committed returns the cost of the runs so far. Those under way count at the average.
+func (s *Subject) committed() float64 { return s.spent * float64(s.planned) / float64(s.heard) }
+
+// merit is what another run promises for its cost.
 func (s *Subject) merit() float64 {
 	const newsWeight = 8
 	if s.heard == 0 {
-		return 2 * newsWeight
+		return (1 + newsWeight) / (1 + float64(s.Events)/eventsInCost)
 	}
-	return (1 + newsWeight*s.interest) / (s.spent * float64(s.planned) / float64(s.heard))
+	return (1 + newsWeight*s.interest) / s.committed()
 }
 
 // New reports whether the subject has yet to learn from a run.

@@ -23,7 +23,7 @@ func observe(t *testing.T, b *tracetest.Builder) *Observation {
 
 // plans returns the schedules for a program whose every run is the same.
 func plans(seed uint64, limit int, seen *Observation) (all []string) {
-	x := New(seed, [][]string{nil}, limit)
+	x := New(seed, []Group{{}}, limit)
 	for s, plan := x.Next(); s != nil; s, plan = x.Next() {
 		s.Learn(plan, seen)
 		all = append(all, plan.String())
@@ -90,7 +90,7 @@ func TestOnlyOrdersOnOneObjectAreDistinct(t *testing.T) {
 }
 
 func TestRunsGoWhereThereIsNews(t *testing.T) {
-	x := New(1, [][]string{{"TestDull"}, {"TestRich"}}, 1000)
+	x := New(1, []Group{{Tests: []string{"TestDull"}}, {Tests: []string{"TestRich"}}}, 1000)
 	runs := map[string]int{}
 	for i := range 100 {
 		s, plan := x.Next()
@@ -105,6 +105,12 @@ func TestRunsGoWhereThereIsNews(t *testing.T) {
 	}
 	if runs["TestDull"] < 5 || runs["TestRich"] < 3*runs["TestDull"] {
 		t.Errorf("runs: %v", runs)
+	}
+}
+
+func TestLongTestGetsFewerRuns(t *testing.T) {
+	if n := len(plans(1, 100, &Observation{events: 50 * eventsInCost})); n != 20 {
+		t.Errorf("%d runs", n)
 	}
 }
 
@@ -130,7 +136,7 @@ func TestConcurrent(t *testing.T) {
 	end(right, "TestRight", 0)
 
 	got, err := Concurrent(b.Trace())
-	if diff := cmp.Diff([][]string{{"TestStarts"}, {"TestLeft", "TestRight"}}, got); err != nil || diff != "" {
+	if diff := cmp.Diff([]Group{{[]string{"TestStarts"}, 3}, {[]string{"TestLeft", "TestRight"}, 4}}, got); err != nil || diff != "" {
 		t.Error(err, diff)
 	}
 }

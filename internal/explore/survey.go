@@ -10,24 +10,33 @@ import (
 	"github.com/syncscope/syncscope/trace"
 )
 
+// A Group is tests that run in one process, and the events that they had in the first run.
+type Group struct {
+	Tests  []string // nil for all, or for a program
+	Events int64
+}
+
 // Concurrent returns the groups of tests that are worth exploring, from the trace
 // of all. Each top-level test that passed and has more than one goroutine is a
 // group by itself. Parallel tests that met on an object form one more.
-func Concurrent(t *trace.Trace) ([][]string, error) {
-	s := survey{running: map[string]bool{}, alone: map[string]bool{}, together: map[string]bool{}, latest: map[trace.ObjectID]user{}}
+func Concurrent(t *trace.Trace) ([]Group, error) {
+	s := survey{
+		running: map[string]bool{}, alone: map[string]bool{}, together: map[string]bool{},
+		events: map[string]int64{}, latest: map[trace.ObjectID]user{},
+	}
 	_, err := state.Run(t, func(_ *state.State, step *state.Step) bool {
 		s.step(step)
 		return true
 	})
-	var groups [][]string
+	var groups []Group
 	for _, test := range s.passed {
 		if s.alone[test] {
-			groups = append(groups, []string{test})
+			groups = append(groups, s.group(test))
 		}
 	}
 	maps.DeleteFunc(s.together, func(test string, _ bool) bool { return !slices.Contains(s.passed, test) })
 	if len(s.together) > 1 {
-		groups = append(groups, slices.Sorted(maps.Keys(s.together)))
+		groups = append(groups, s.group(slices.Sorted(maps.Keys(s.together))...))
 	}
 	return groups, err
 }
@@ -35,7 +44,16 @@ func Concurrent(t *trace.Trace) ([][]string, error) {
 type survey struct {
 	passed                   []string
 	running, alone, together map[string]bool
+	events                   map[string]int64
 	latest                   map[trace.ObjectID]user
+}
+
+func (s *survey) group(tests ...string) Group {
+	g := Group{Tests: tests}
+	for _, test := range tests {
+		g.Events += s.events[test]
+	}
+	return g
 }
 
 // A user is the latest goroutine to use an object.
@@ -61,6 +79,9 @@ func (s *survey) step(step *state.Step) {
 		return
 	}
 	test, _, _ := strings.Cut(step.Goroutine.Test, "/")
+	if s.running[test] {
+		s.events[test]++
+	}
 	if step.Op == trace.OpGo || step.Op == trace.OpArm {
 		s.alone[test] = s.alone[test] || !inTesting(step.Stack)
 		return

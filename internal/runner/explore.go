@@ -22,6 +22,7 @@ type exploration struct {
 	*watcher
 	explorer *explore.Explorer
 	findings []detect.Finding
+	until    time.Time // the end of the time budget, if there is one
 
 	queue    []*trial // under way, oldest first
 	slots    chan struct{}
@@ -46,7 +47,7 @@ type trial struct {
 
 // explore returns the findings with those that other schedules provoke.
 func (w *watcher) explore(findings []detect.Finding) ([]detect.Finding, error) {
-	groups := [][]string{nil}
+	groups := []explore.Group{{}}
 	if w.job.Testing {
 		var err error
 		if groups, err = readTrace(w.first.trace, explore.Concurrent); err != nil {
@@ -57,11 +58,19 @@ func (w *watcher) explore(findings []detect.Finding) ([]detect.Finding, error) {
 		watcher: w, explorer: explore.New(w.job.Seed, groups, w.job.Explore), findings: findings,
 		slots: make(chan struct{}, runtime.GOMAXPROCS(0)), stopping: make(chan struct{}),
 	}
+	if w.job.ExploreTime > 0 {
+		x.until = time.Now().Add(w.job.ExploreTime)
+	}
 	err := x.run()
 	close(x.stopping)
 	x.quiesce()
 	if errors.Is(err, errNoMoreRuns) {
 		w.notice("exploring stopped after %d runs, at an interrupt or at the time that -timeout allows", x.runs)
+	}
+	for _, s := range x.explorer.Subjects {
+		if s.TooCostly() {
+			x.remarks.add("got fewer schedules, since each is long", s)
+		}
 	}
 	x.remarks.tell(w)
 	w.outcome.Report.Summary.Distinct += x.distinct
@@ -69,17 +78,13 @@ func (w *watcher) explore(findings []detect.Finding) ([]detect.Finding, error) {
 }
 
 func (x *exploration) run() error {
-	start, shown := time.Now(), time.Time{}
+	var shown time.Time
 	for checked := -1; ; {
 		// The policy reads comments in the source, so it is asked only after a change.
 		if changes := x.remarks.changes; changes != checked {
 			if checked = changes; !x.job.ExploreAll && x.failing(x.findings) {
 				return nil
 			}
-		}
-		if x.job.ExploreTime > 0 && time.Since(start) > x.job.ExploreTime {
-			x.notice("exploring stopped after %d runs, at its time budget", x.runs)
-			return nil
 		}
 		if x.fill(); len(x.queue) == 0 {
 			return nil
@@ -89,7 +94,10 @@ func (x *exploration) run() error {
 			x.showProgress()
 		}
 		t := x.queue[0]
-		<-t.done
+		if <-t.done; x.outOfTime() {
+			x.notice("exploring stopped after %d runs, at its time budget", x.runs)
+			return nil
+		}
 		if x.queue = x.queue[1:]; t.err != nil {
 			return t.err
 		}
@@ -100,6 +108,8 @@ func (x *exploration) run() error {
 		}
 	}
 }
+
+func (x *exploration) outOfTime() bool { return !x.until.IsZero() && time.Now().After(x.until) }
 
 func (x *exploration) showProgress() {
 	if x.job.ExploreTime > 0 {
@@ -135,9 +145,13 @@ func (x *exploration) carryOut(t *trial, alone bool) {
 	case <-x.stopping:
 		t.err = errNoMoreRuns
 	default:
-		t.analysis, t.err = x.runAgain(&t.plan, t.subject.Tests)
+		limit := x.rerunLimit()
+		if !x.until.IsZero() {
+			limit = min(limit, time.Until(x.until)+shortestRun)
+		}
+		t.analysis, t.err = x.runSilently(x.withPatience(&t.plan), t.subject.Tests, limit)
 	}
-	if lock.Unlock(); t.err != nil {
+	if lock.Unlock(); t.err != nil || x.outOfTime() {
 		return
 	}
 	if t.seen, t.err = readTrace(t.trace, explore.Observe); t.err != nil {

@@ -53,10 +53,9 @@ func (x *exploration) harvest(t *trial) error {
 	return nil
 }
 
-// giveRealTime leaves a subject fewer runs, since each now takes as long as the test.
 func (x *exploration) giveRealTime(s *explore.Subject, reason string) {
-	s.RealTime, s.Limit = true, min(s.Limit, max(10, s.Limit/10))
-	x.remarks.add("got real time, and fewer schedules, since each "+reason, s)
+	s.RealTime = true
+	x.remarks.add("got real time, since each "+reason, s)
 }
 
 // examine finds out why a subject that passed in the first run did not pass by itself

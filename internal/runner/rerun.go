@@ -16,6 +16,9 @@ import (
 // errNoMoreRuns says that the user has interrupted, or that go test's time is up.
 var errNoMoreRuns = errors.New("no more runs")
 
+// shortestRun is the least time for which a re-run is worth starting.
+const shortestRun = time.Second
+
 // firstRunOnly lists the test flags whose output a re-run would spoil, or that
 // would make it do more than run tests once.
 var firstRunOnly = strings.Fields(`v count bench fuzz list coverprofile gocoverdir cpuprofile memprofile blockprofile
@@ -34,12 +37,20 @@ func (w *watcher) again(plan schedule.Plan, tests []string) (*analysis, error) {
 // runAgain is again without the analysis. A nil plan leaves the run to Go's own
 // scheduler. Several may be under way at once.
 func (w *watcher) runAgain(plan *schedule.Plan, tests []string) (*analysis, error) {
+	return w.runSilently(w.withPatience(plan), tests, w.rerunLimit())
+}
+
+// rerunLimit is the real time after which a re-run is given up.
+func (w *watcher) rerunLimit() time.Duration { return 3*w.first.took + 15*time.Second }
+
+// withPatience lets tickers keep a re-run going far longer than the first run took,
+// in case a stall has cost a test a retry or two.
+func (w *watcher) withPatience(plan *schedule.Plan) *schedule.Plan {
 	if plan != nil && plan.Patience == 0 {
-		// Far longer than the tests took, in case a stall has cost them a retry or two.
 		plan = new(*plan)
 		plan.Patience = (2*time.Minute + 10*w.first.took).Truncate(time.Minute)
 	}
-	return w.runSilently(plan, tests, 3*w.first.took+15*time.Second)
+	return plan
 }
 
 // runSilently runs the binary for at most limit of real time.
@@ -51,7 +62,7 @@ func (w *watcher) runSilently(plan *schedule.Plan, tests []string, limit time.Du
 	if !w.deadline.IsZero() {
 		limit = min(limit, time.Until(w.deadline))
 	}
-	if limit < time.Second || w.job.interrupted() {
+	if limit < shortestRun || w.job.interrupted() {
 		return nil, errNoMoreRuns
 	}
 	var output tail
