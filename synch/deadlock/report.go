@@ -9,9 +9,11 @@ import (
 	"sync"
 
 	"github.com/syncscope/syncscope/detect"
+	"github.com/syncscope/syncscope/internal/analysis"
 	"github.com/syncscope/syncscope/internal/recorder"
 	"github.com/syncscope/syncscope/internal/report"
 	"github.com/syncscope/syncscope/internal/source"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/internal/traceback"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -62,9 +64,9 @@ func unlessIgnored(f detect.Finding) (detect.Finding, bool) {
 // finding describes a want that holders stand in the way of.
 func finding(kind detect.Kind, holders []hold, want hold) detect.Finding {
 	f, names := detect.Finding{Kind: kind, Evidence: detect.Observed, Severity: detect.Error}, newNamer()
-	wants := names.site("wants", want) // first, so that this call names the lock
+	wants := names.site(analysis.Wants, want) // first, so that this call names the lock
 	for _, h := range holders {
-		f.Sites = append(f.Sites, names.site("holds", h))
+		f.Sites = append(f.Sites, names.site(analysis.Holds, h))
 	}
 	f.Sites = append(f.Sites, wants)
 	f.ID = fmt.Sprintf("%08x", crc32.ChecksumIEEE([]byte(f.Sites[0].Function+" "+wants.Function)))
@@ -78,23 +80,15 @@ type namer struct {
 
 func newNamer() namer { return namer{source.NewNamer(&trace.Info{}), map[*identity]*trace.Object{}} }
 
-func (n namer) site(role string, h hold) detect.Site {
+func (n namer) site(step func(state.Mark, *trace.Object) analysis.Step, h hold) detect.Site {
 	o := n.objects[h.lock]
 	if o == nil {
 		o = &trace.Object{ID: trace.ObjectID(len(n.objects) + 1), Kind: h.mode.kind(), Stack: h.at.stack}
 		n.objects[h.lock] = o
 	}
+	at := state.Mark{G: &state.Goroutine{ID: h.g}, Stack: h.at.stack, Op: trace.OpAcquire}
 	if h.mode == reading {
-		role = map[string]string{"holds": "read-holds", "wants": "wants to read"}[role]
+		at.Flags = trace.Read
 	}
-	s := detect.Site{Role: role, Goroutine: h.g, Object: n.Name(o, h.at.stack), ObjectID: o.ID}
-	if top := h.at.stack.Site(); top != nil {
-		s.Function, s.File, s.Line = top.ShortFunction(), top.File, top.Line
-	}
-	for f := range h.at.stack.Frames() {
-		if f.Origin != trace.OriginPlumbing {
-			s.Stack = append(s.Stack, detect.Frame{Function: f.ShortFunction(), File: f.File, Line: f.Line, Std: f.Origin == trace.OriginStd})
-		}
-	}
-	return s
+	return analysis.Site(n.Namer, step(at, o))
 }

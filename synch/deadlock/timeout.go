@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/syncscope/syncscope/detect"
+	"github.com/syncscope/syncscope/internal/analysis"
 	"github.com/syncscope/syncscope/internal/recorder"
 	"github.com/syncscope/syncscope/internal/sanitize"
 	"github.com/syncscope/syncscope/internal/traceback"
@@ -108,7 +109,7 @@ func otherHolds(all []hold, except *identity) string {
 	b.WriteString("Other locks that are held:\n")
 	names := newNamer()
 	for _, h := range others[:min(len(others), maxListed)] {
-		s := names.site("holds", h)
+		s := names.site(analysis.Holds, h)
 		fmt.Fprintf(&b, "  %s\n", sanitize.Line(fmt.Sprintf("goroutine %d %s %s at %s:%d", s.Goroutine, s.Role, s.Object, s.File, s.Line)))
 	}
 	if more := len(others) - maxListed; more > 0 {

@@ -35,6 +35,12 @@ func (g *Graph) addEdges() {
 	for _, n := range g.Nodes {
 		l.index(n)
 	}
+	// A goroutine that has ended unrecorded is no node, but may have taken tokens along.
+	for _, goroutine := range g.history.pass.State.Goroutines() {
+		for _, h := range g.history.locks.Tokens(goroutine) {
+			l.tokens[h.Lock] = append(l.tokens[h.Lock], Edge{To: g.holder(goroutine), Object: h.Lock.Object, Hold: h.Since})
+		}
+	}
 	for _, family := range l.family {
 		slices.SortStableFunc(family, func(a, b descendant) int { return cmp.Compare(a.at, b.at) })
 	}
@@ -107,9 +113,6 @@ func (g *Graph) linkToHandlers() {
 }
 
 func (l *linker) index(n *Node) {
-	for _, h := range l.history.locks.Tokens(n.Goroutine) {
-		l.tokens[h.Lock] = append(l.tokens[h.Lock], Edge{To: n, Object: h.Lock.Object, Hold: h.Since})
-	}
 	if n.past.owes != nil {
 		l.debtors[n.past.owes] = append(l.debtors[n.past.owes], n)
 	}
@@ -236,7 +239,12 @@ func (l *linker) servers(side Side) []Edge {
 		add(l.tokenHolders(tokens, ByHistory))
 	case len(served) == 0:
 		// Nothing was ever given back, so these may be tokens or messages.
-		add(slices.DeleteFunc(l.tokenHolders(tokens, ByGuess), func(e Edge) bool { return e.To == nil || slices.Contains(e.To.Awaits, side) }))
+		add(slices.DeleteFunc(l.tokenHolders(tokens, ByGuess), func(e Edge) bool {
+			if e.To == nil {
+				return side.Object.Kind != trace.KindSemaphore
+			}
+			return slices.Contains(e.To.Awaits, side)
+		}))
 	}
 	debtors := l.debtors[past]
 	if adder := past.LastAdd.G; adder != nil && l.byID[adder.ID] != nil && stillCounted(l.byID[adder.ID], past) {
@@ -273,7 +281,7 @@ func (l *linker) tokenHolders(tokens *lockset.Lock, basis Basis) []Edge {
 		holders = append(holders, Edge{Basis: basis, Hold: h.Since})
 	}
 	for _, e := range l.tokens[tokens] {
-		e.To, e.Basis = l.holder(e.To.Goroutine), basis
+		e.Basis = basis
 		holders = append(holders, e)
 	}
 	return holders

@@ -76,8 +76,30 @@ func report(pass *analysis.Pass, g *waitfor.Graph, chosen func(*waitfor.Cycle) b
 	}
 }
 
-func idOf(c *waitfor.Cycle) string {
-	var parts []string
+func idOf(c *waitfor.Cycle) string { return finding.ID(finding.Deadlock, idParts(c)...) }
+
+// predictionID returns the ID that the deadlock has when it is only predicted, or "".
+func predictionID(c *waitfor.Cycle) string {
+	unheld := slices.IndexFunc(c.Edges, func(e waitfor.Edge) bool { return !e.Hold.Valid() && e.Basis != waitfor.ByLock })
+	switch {
+	case !c.Held:
+		return ""
+	case unheld < 0:
+		// A prediction does not name the writer that comes between readers.
+		parts := idParts(c)
+		for i, e := range c.Edges {
+			if !e.Hold.Valid() {
+				parts[(i+1)%len(parts)] = ""
+			}
+		}
+		return finding.ID(finding.LockOrder, slices.DeleteFunc(parts, func(part string) bool { return part == "" })...)
+	case len(c.Path) == 2:
+		return finding.ID(finding.WaitHolding, idParts(c)[unheld], stacks.Function(c.Path[1-unheld].At.Stack.Site()))
+	}
+	return ""
+}
+
+func idParts(c *waitfor.Cycle) (parts []string) {
 	for i, n := range c.Path {
 		if hold := c.Edges[(i+len(c.Edges)-1)%len(c.Edges)].Hold; hold.Valid() {
 			parts = append(parts, stacks.NestedID(hold.Stack, n.At.Stack))
@@ -85,7 +107,7 @@ func idOf(c *waitfor.Cycle) string {
 			parts = append(parts, n.WaitID())
 		}
 	}
-	return finding.ID(finding.Deadlock, parts...)
+	return parts
 }
 
 // Describe returns the finding for a cycle. stuck are its members and those behind them.
@@ -102,6 +124,9 @@ func Describe(run *analysis.Run, c *waitfor.Cycle, stuck []*waitfor.Node) findin
 	steps := waitfor.WithBystanders(analysis.InTraceOrder(slices.Concat(holds, waits)...), stuck)
 	f := run.Describe(finding.Deadlock, finding.Observed, idOf(c), steps...)
 	f.Test = waitfor.TestOf(c.Path, stuck)
+	if id := predictionID(c); id != "" {
+		f.Aliases = []string{id}
+	}
 	explain(&f, run, c, holds, waits)
 	involved := countInvolved(c)
 	if involved > len(c.Path) {

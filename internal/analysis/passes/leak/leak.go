@@ -99,7 +99,7 @@ func (c *checker) reportChain(head *waitfor.Node) {
 func id(n *waitfor.Node) string {
 	cause := ""
 	switch hold := heldAgainst(n); {
-	case hold.Hold.Valid():
+	case hold.Hold.Valid() && (hold.To != nil || hold.Object.Kind.IsLock()):
 		return finding.ID(finding.Leak, "behind "+stacks.Function(hold.Hold.Stack.Site())) // whoever it stops
 	case !stacks.ForUser(n.At.Stack):
 		cause = stacks.Function(n.Created.Site())
