@@ -180,7 +180,10 @@ func (w *watcher) proofIn(a *analysis, claimed detect.Finding) (detect.Finding, 
 	observed := w.provoked(a)
 	at := slices.IndexFunc(observed, func(f detect.Finding) bool { return finding.Same(f, claimed) })
 	if at < 0 {
-		at = slices.IndexFunc(observed, func(f detect.Finding) bool { return sharesSite(f, claimed) })
+		at = slices.IndexFunc(observed, func(f detect.Finding) bool {
+			// A hang with no lock held is another bug than one that is blamed on a lock.
+			return sharesSite(f, claimed) && (hasHold(f) || !hasHold(claimed))
+		})
 	}
 	if at < 0 {
 		return detect.Finding{}, false
@@ -197,6 +200,10 @@ func withMargin(plan schedule.Plan) schedule.Plan {
 		p.For = min(p.For+p.For/2+20*time.Millisecond, 10*time.Second).Round(10 * time.Millisecond)
 	}
 	return plan
+}
+
+func hasHold(f detect.Finding) bool {
+	return slices.ContainsFunc(f.Sites, func(s detect.Site) bool { return s.Status == detect.StatusHolding })
 }
 
 func sameLine(a, b detect.Site) bool { return a.Line == b.Line && a.File == b.File }

@@ -65,7 +65,7 @@ func (k *classifier) classes() (all Classes) {
 			From: k.class(e.From.Object.Object, w.Hold.Stack), To: k.class(e.To.Object.Object, w.Want.Stack),
 			ID: n.ID, Package: k.Info.Package, Test: w.Want.G.Test, Traces: []string{id},
 		}
-		if o.From == "" || o.To == "" || o.From == o.To && e.From != e.To {
+		if k.handedOver[w.Hold.Stack] || o.From == "" || o.To == "" || o.From == o.To && e.From != e.To {
 			continue
 		}
 		// Nobody else can hold, or want, the lock of an object that is still being constructed.

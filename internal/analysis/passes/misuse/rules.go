@@ -49,7 +49,7 @@ func (c *checker) brokeRule(step *state.Step) {
 		switch {
 		case form == copied && (on == nil || on.Kind != trace.KindCond): // only a copied condition panics
 			f.Severity, f.Detail = finding.Warning, "A copy has the state that the original had at that moment, and excludes nobody who uses the original."
-		case rule != wire.RuleUnlocked && rule != waitUnlocked && c.mayBeOnPurpose(at): // those two cannot be recovered from
+		case rule != wire.RuleUnlocked && rule != waitUnlocked && c.mayBeOnPurpose(at, on): // those two cannot be recovered from
 			f.Severity, f.Detail = finding.Warning, "The program went on and nothing failed, so this may be on purpose."
 		}
 		return f
@@ -57,10 +57,19 @@ func (c *checker) brokeRule(step *state.Step) {
 }
 
 // mayBeOnPurpose reports whether a panic did no harm, and was recovered by a test
-// and not by the program.
-func (c *checker) mayBeOnPurpose(at state.Mark) bool {
+// or by code that expects it. One that the program's outer code swallows is a bug.
+func (c *checker) mayBeOnPurpose(at state.Mark, on *trace.Object) bool {
 	wentOn := c.State.Over || c.Info.MissingEnd
-	return wentOn && !c.outcome.Hung(at.G) && !c.outcome.Failed(at.G.Test) && !c.monitors.Source.Recovers(at.Stack)
+	if !wentOn || c.outcome.Hung(at.G) || c.outcome.Failed(at.G.Test) {
+		return false
+	}
+	// To send or close, and recover in the same function, is a way to ask whether a channel is closed.
+	if operator := stacks.Operator(at.Stack); operator != nil && on != nil && on.Kind == trace.KindChan {
+		if c.monitors.Source.Recovers(new(trace.StackSet).Push(nil, operator.Frame)) {
+			return true
+		}
+	}
+	return !c.monitors.Source.Recovers(at.Stack)
 }
 
 // leadUp returns the earlier steps that make the breaking of a rule understood.
