@@ -181,7 +181,8 @@ func leftByFailedTest(a *analysis, f detect.Finding) bool {
 		return false
 	}
 	if f.Kind == detect.Misuse {
-		return slices.ContainsFunc(f.Sites, func(s detect.Site) bool { return s.Time > a.failedAt })
+		// An Add that a Wait missed is late by nature: the harm was done when the Wait returned.
+		return slices.ContainsFunc(f.Sites, func(s detect.Site) bool { return s.Time > a.failedAt && s.Action != finding.ActionAdd })
 	}
 	cameFirst := slices.ContainsFunc(f.Sites, func(s detect.Site) bool { return s.Status == finding.StatusBlocked && s.Time <= a.failedAt })
 	return !cameFirst || f.Kind != detect.Deadlock && (f.Severity != detect.Error || !a.waitedInVain)

@@ -91,9 +91,9 @@ func (c *checker) cameTooLate(wg *group, g *condvar.Goroutine, r raise) bool {
 	if !c.seesAll() || !stacks.ByUser(wg.wait.Stack) || hb.Before(wg.wait, r.Mark) {
 		return false
 	}
-	// Steering held the goroutine at this very Add while the Wait returned.
+	// Steering held the goroutine at this very Add, before the Wait returned.
 	if held := c.steered.Find(r.G.ID); held != nil && stacks.SameLine(held.Stack, r.Stack) {
-		if max(g.Locked, g.Heard) < held.Index && held.Index < wg.returned.Index && c.outcome.SteeredSince(wg.returned.Index) {
+		if max(g.Locked, g.Heard) < held.Index && held.Index < wg.returned.Index {
 			return true
 		}
 	}
