@@ -48,7 +48,10 @@ func (d describer) describe(chain []*waitfor.Node, r rating) finding.Finding {
 	switch {
 	case r.idle:
 		f.Message = fmt.Sprintf("%s is still waiting for work, since %s never stopped it", stacks.Who(head.At.Stack), cmp.Or(head.Test, "the program"))
-		why.detail, why.fix = "It is idle, and has a way out that nobody used.", "cancel its context"
+		why.detail, why.fix = "It is idle, and has a way out that nobody used.", "give it a context that is cancelled, or send it the message that stops it"
+		if slices.ContainsFunc(head.Awaits, func(side waitfor.Side) bool { return stacks.By(idioms.Context, side.Object.Stack) }) {
+			why.fix = "cancel its context"
+		}
 		if r.how != "" {
 			why.fix = "call " + r.how
 		}
