@@ -273,6 +273,13 @@ func TestSourceThatDoesNotFitIsNotUsed(t *testing.T) {
 	}
 }
 
+func TestSourceIsFoundByImportPath(t *testing.T) {
+	text := regexp.MustCompile(`\t.*/scenarios_test.go:`).ReplaceAllString(string(dumpsOf(t, "inversion")["debug=2"]), "\t/app/scenarios_test.go:")
+	if f := explainText(t, text).Findings[0]; f.Severity != finding.Error || !filepath.IsAbs(f.Sites[0].File) || strings.HasPrefix(f.Sites[0].File, "/app/") {
+		t.Errorf("%+v", f)
+	}
+}
+
 func FuzzExplain(f *testing.F) {
 	for _, name := range []string{"inversion", "recursiveRead", "nestedMonitor", "onceAgain"} {
 		texts := dumpsOf(f, name)

@@ -3,6 +3,7 @@ package explain
 import (
 	"cmp"
 	"encoding/binary"
+	"path"
 	"slices"
 	"strings"
 
@@ -10,6 +11,7 @@ import (
 	"github.com/syncscope/syncscope/internal/dump/program"
 	"github.com/syncscope/syncscope/internal/idioms"
 	"github.com/syncscope/syncscope/internal/source"
+	"github.com/syncscope/syncscope/internal/source/load"
 	"github.com/syncscope/syncscope/internal/traceback"
 	"github.com/syncscope/syncscope/internal/wire"
 	"github.com/syncscope/syncscope/trace"
@@ -61,12 +63,14 @@ type shapeSet struct {
 	// parkPC is, in a profile's text, the address at which goroutines are parked, or 0.
 	parkPC uint64
 	byKey  map[string]*shape
-	key    []byte
-	all    []*shape
+	// local has the name by which each of the user's files can be found here.
+	local map[string]string
+	key   []byte
+	all   []*shape
 }
 
 func newShapeSet(d *dump.Dump) *shapeSet {
-	set := &shapeSet{goroot: d.GOROOT(), byKey: map[string]*shape{}}
+	set := &shapeSet{goroot: d.GOROOT(), byKey: map[string]*shape{}, local: map[string]string{}}
 	for _, g := range d.Goroutines {
 		if g.PC != 0 && len(g.Frames) > 0 && slices.Contains([]string{"semacquire", "IO wait", "sleep"}, parkedState(g.Frames[0].Function)) {
 			set.parkPC = g.PC
@@ -122,7 +126,30 @@ func (set *shapeSet) frame(f traceback.Frame) trace.Frame {
 	case std:
 		frame.Origin = trace.OriginStd
 	}
+	if frame.Origin == trace.OriginUser {
+		frame.File = set.localName(f)
+	}
 	return frame
+}
+
+// localName returns the frame's file or, if that path leads nowhere here, the one that
+// its package implies. A container builds in /app, and Bazel in a sandbox. Like any
+// other file, it is used only if it fits the frames.
+func (set *shapeSet) localName(f traceback.Frame) string {
+	name, known := set.local[f.File]
+	if known {
+		return name
+	}
+	name = f.File
+	implied := path.Base(f.File) // of a command, whose import path no frame gives
+	if pkg := f.Package(); pkg != "main" {
+		implied = strings.TrimSuffix(pkg, "_test") + "/" + implied
+	}
+	if loader := load.For(set.goroot); loader.Locate(name) == "" && loader.Locate(implied) != "" {
+		name = implied
+	}
+	set.local[f.File] = name
+	return name
 }
 
 // isWrapper recognises the frames that the compiler adds, which only some forms of dump show.
