@@ -280,6 +280,13 @@ func TestSourceIsFoundByImportPath(t *testing.T) {
 	}
 }
 
+func TestADumpMayBeCutAtAnyLine(t *testing.T) {
+	lines := strings.SplitAfter(string(dumpsOf(t, "nestedMonitor")["debug=2"]), "\n")
+	for end := 1; end < len(lines); end++ {
+		checkWellFormed(t, explainText(t, strings.Join(lines[:end], "")))
+	}
+}
+
 func FuzzExplain(f *testing.F) {
 	for _, name := range []string{"inversion", "recursiveRead", "nestedMonitor", "onceAgain"} {
 		texts := dumpsOf(f, name)

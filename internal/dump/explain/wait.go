@@ -95,7 +95,9 @@ func readWait(state string, frames []trace.Frame) wait {
 	switch {
 	case w.operator == len(frames) && len(frames) > 0:
 		w.kind = internal
-	case w.operator == len(frames):
+	case len(frames) == 0 && w.kind != running:
+		w.kind = external // the dump is cut after its heading
+	case len(frames) == 0:
 	case w.kind == running && isWriting(frames):
 		w.kind = writing
 	case w.kind != running && idioms.RoleOf(frames[w.operator]) == idioms.Testing:
