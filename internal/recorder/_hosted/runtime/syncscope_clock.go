@@ -155,7 +155,8 @@ func syncscopeIdle(pp *p) {
 		syncscopeHang()
 		return
 	}
-	if to > c.now+syncscopeTimerSlack {
+	// A quick ticker makes only short jumps, but they add up.
+	if to > c.now+syncscopeTimerSlack || c.now < next && next < hold {
 		if c.calm = true; delays {
 			syncscopeStalled()
 		}
