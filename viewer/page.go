@@ -35,11 +35,12 @@ type index struct {
 }
 
 type indexEntry struct {
-	Name     string           `json:"name"`
-	Package  string           `json:"package"`
-	Findings []detect.Finding `json:"findings"`
-	Start    int64            `json:"start"` // in milliseconds
-	Groups   []Group          `json:"groups,omitempty"`
+	Name       string           `json:"name"`
+	Package    string           `json:"package"`
+	Findings   []detect.Finding `json:"findings"`
+	Start      int64            `json:"start"` // in milliseconds
+	Controlled bool             `json:"controlled"`
+	Groups     []Group          `json:"groups,omitempty"`
 }
 
 // Write writes one HTML page that shows the inputs and needs no network.
@@ -97,7 +98,7 @@ func newIndex(inputs []Input, options Options) index {
 		}
 		entry := indexEntry{
 			Name: sanitize.Line(in.Name), Package: sanitize.Line(cmp.Or(info.Package, info.Program)),
-			Start: info.Start.UnixMilli(), Findings: []detect.Finding{},
+			Start: info.Start.UnixMilli(), Controlled: info.Schedule != "", Findings: []detect.Finding{},
 		}
 		for _, f := range in.Findings {
 			f = showable(f)

@@ -134,9 +134,10 @@ func TestSteppingThroughAControlledRun(t *testing.T) {
 	first.Emit(trace.Event{Op: trace.OpSteer, Flags: trace.Final}).Unlock(mu)
 	second.Lock(mu).Unlock(mu)
 	first.Emit(trace.Event{Op: trace.OpTestEnd, Text: "TestFirst", Flags: trace.Failed})
-	p := open(t, write(t, viewer.Options{}, viewer.Input{Trace: s.Trace()}))
+	s.Info.Schedule = "s1"
+	p := open(t, write(t, viewer.Options{}, suite(), viewer.Input{Trace: s.Trace()}))
 	p.wantText("#sidebar", "THE SWITCH THAT CAUSES THE FAILURE", "g2 gives way", "app.go:11")
-	p.wantLabels("gives way")
+	p.wantLabels("gives way", "holds mu")
 
 	const holds, waits = "#details > :nth-child(2)", "#details > :nth-child(3)"
 	p.keys(kb.ArrowRight)

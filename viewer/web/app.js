@@ -62,13 +62,15 @@ export class App {
     return !this.loading && !this.frame && !this.resting;
   }
 
-  /** Shows the first view. A suite opens on its tests, unless there is an error or an address to open on. */
+  /** Shows the first view. A suite opens on its tests, unless there is an error, a failed re-run or an address to open on. */
   async open() {
     const { traces, finding } = this.index;
     const hasError = traces.some((trace) => trace.findings.some((f) => f.severity === "error"));
     const view = parseAddress(location.hash, this.index);
-    const mayListTests = !location.hash && !finding && !hasError;
-    if (mayListTests) {
+    if (!location.hash && !finding && !hasError) {
+      // A controlled run with no finding was kept because a test failed in it, or because it was asked for.
+      const rerun = traces.findIndex((trace) => trace.controlled && trace.findings.length === 0);
+      if (rerun >= 0) return this.show({ ...view, trace: rerun, finding: "" });
       await this.show({ ...view, trace: packagesOf(this.index)[0][1][0], finding: "", tab: "tests" });
       const tests = this.loaded?.model.header.tests.filter((test) => !test.name.includes("/")) ?? [];
       if (tests.length > 1 && !this.scene?.steps.length) return;

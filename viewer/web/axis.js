@@ -1,6 +1,7 @@
 // Maps time to distance along the timeline. Outside folds and steps, a unit of distance is a nanosecond.
 
 import { firstAtLeast } from "./bisect.js";
+import { Shape } from "./model.js";
 
 /** @import {Step} from "./finding.js" */
 /** @import {Model} from "./model.js" */
@@ -10,6 +11,8 @@ import { firstAtLeast } from "./bisect.js";
 const shortestIdle = 100_000;
 const idleFactor = 50;
 const maxFolds = 2000;
+const nearbyEvents = 5;
+const maxSpacedEvents = 60;
 
 /** A rising line through some points, with a slope of 1 before and after them. */
 export class Axis {
@@ -124,12 +127,28 @@ export function anchorsOf(model, steps) {
 }
 
 /**
+ * Gives room to every event around some anchors, and most to holds, unless there are too many.
+ * With no finding to pick out steps, these events are the explanation, and in virtual time they have no length.
+ * @param {Model} model @param {Uint8Array} shown @param {{time: number, room: number}[]} anchors
+ */
+export function withNearbyEvents(model, shown, anchors) {
+  if (anchors.length === 0) return anchors;
+  const all = [...new Set(eventTimes(model, shown))];
+  const [first, last] = [anchors[0], anchors[anchors.length - 1]].map(({ time }) => firstAtLeast(all, time));
+  if (last - first > maxSpacedEvents) return anchors;
+  return all.slice(Math.max(first - nearbyEvents, 0), last + nearbyEvents).map((time) => {
+    const holds = model.spans.shape[model.startingAt(time)] === Shape.hold;
+    return { time, room: holds ? 1 : 0.2 };
+  });
+}
+
+/**
  * Returns base, stretched so that each anchor has its share of room however soon the next one came.
  * @param {Axis} base @param {{time: number, room: number}[]} anchors In order, at distinct times.
  */
 export function steppedAxis(base, anchors) {
   const before = anchors.map((anchor) => base.place(anchor.time));
-  const unit = median(before.slice(1).map((place, i) => place - before[i])) || 10_000;
+  const unit = Math.max(median(before.slice(1).map((place, i) => place - before[i])) || 10_000, 100);
   const after = [before[0]];
   for (const anchor of anchors.slice(0, -1)) after.push(after[after.length - 1] + anchor.room * unit);
   const stretch = new Axis(before, after);

@@ -8,7 +8,9 @@ import { severities } from "./words.js";
  * @param {import("./types.js").Index} index
  */
 export function packagesOf({ traces }) {
-  const byStart = [...traces.keys()].sort((a, b) => traces[a].start - traces[b].start);
+  // A controlled run's clock is its own, but it always follows a plain run.
+  const began = (/** @type {typeof traces[0]} */ { controlled, start }) => (controlled ? Number.MAX_VALUE : start);
+  const byStart = [...traces.keys()].sort((a, b) => began(traces[a]) - began(traces[b]));
   const packages = Map.groupBy(byStart, (trace) => traces[trace].package || traces[trace].name);
   const worst = (/** @type {number[]} */ own) =>
     Math.min(3, ...own.flatMap((trace) => traces[trace].findings.map((f) => severities.indexOf(f.severity))));

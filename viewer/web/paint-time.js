@@ -50,9 +50,13 @@ export function paintTime(canvas, scene) {
 
 /** @typedef {(text: string, left: number, colour?: string) => boolean} Caption Writes on the ruler, if there is room. */
 
-/** Tells how long passed from each step to the next, and reports whether that is ruler enough. @param {Canvas} canvas @param {Scene} scene @param {Caption} caption */
+/** Tells how long passed from each step to the next, if that is ruler enough, and reports whether it is. @param {Canvas} canvas @param {Scene} scene @param {Caption} caption */
 function paintStepTimes(canvas, scene, caption) {
   const times = [...new Set(scene.steps.map((step) => step.time))].sort((a, b) => a - b);
+  const [first, last] = [scene.x(times[0]), scene.x(times[times.length - 1])];
+  // Far from the steps, or deep between two, ticks tell more.
+  const inView = last > scene.gutter && first < scene.width;
+  if (!inView || last - first >= 3 * scene.width || last - first <= 150) return false;
   times.forEach((time, at) => {
     const x = Math.round(scene.x(time));
     canvas.box(x, 6, 1, rulerHeight - 6, canvas.theme.faint);
@@ -61,9 +65,7 @@ function paintStepTimes(canvas, scene, caption) {
     const [text, previous] = [`+${duration(time - times[at - 1])}`, scene.x(times[at - 1])];
     if (textWidth(text) + 4 < x - previous) caption(text, (previous + x - textWidth(text)) / 2, canvas.theme.text);
   });
-  const [first, last] = [scene.x(times[0]), scene.x(times[times.length - 1])];
-  // Far from the steps, or deep between two, ticks tell more.
-  return last - first < 3 * scene.width && last - first > 150 && last > scene.gutter && first < scene.width;
+  return true;
 }
 
 /** @param {Canvas} canvas @param {Scene} scene @param {Caption} caption */

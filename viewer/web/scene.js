@@ -1,6 +1,6 @@
 // What the timeline shows: which spans, in which lanes, and which part of them is on the screen.
 
-import { anchorsOf, Axis, foldedAxis, steppedAxis } from "./axis.js";
+import { anchorsOf, Axis, foldedAxis, steppedAxis, withNearbyEvents } from "./axis.js";
 import { firstAtLeast } from "./bisect.js";
 import { Detail, rowsNeeded } from "./callouts.js";
 import { filterSpans } from "./filter.js";
@@ -51,6 +51,7 @@ export class Scene {
     this.bottoms = [];
 
     this.anchors = anchorsOf(model, this.steps);
+    if (!chosen) this.anchors = withNearbyEvents(model, this.shown, this.anchors);
     // In starvation, the length of the wait is the point.
     this.scale = scale || (this.overtakes ? "linear" : "steps");
     if (this.scale === "steps" && this.anchors.length === 0) this.scale = "folded";
@@ -134,7 +135,9 @@ export class Scene {
     const lastStep = axis.place(Math.max(...this.steps.map((step) => step.time)));
     const arrows = this.arrowMargin / Math.max(this.width - this.gutter, 400);
     // With no arrows to make room for, the first step's words may go on its left.
-    const [left, stepsShare] = this.chosen?.predicted ? [0.17, 0.66] : [0.07, overtakes ? 1 : 0.52 - arrows];
+    const [left, stepsShare] = this.chosen?.predicted
+      ? [0.17, 0.66]
+      : [0.07, overtakes || !this.chosen ? 1 : 0.52 - arrows];
     const width = Math.max((lastStep - from) / stepsShare, (to - from) / (0.91 - left - arrows));
     return [from - width * left, from + width * (1 - left)];
   }

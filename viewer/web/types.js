@@ -12,6 +12,7 @@
  * @property {string} name
  * @property {string} package
  * @property {number} start When the recording began, in milliseconds.
+ * @property {boolean} controlled Whether it ran under the controlled scheduler.
  * @property {Finding[]} findings
  * @property {Group[]} [groups] Only a dump has them.
  */
