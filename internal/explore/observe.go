@@ -115,7 +115,10 @@ func (o *observer) operation(e *trace.Event) {
 	o.addToOrder(e, g, obj)
 	op, arrives := pointOp(e)
 	// An operation that had to wait arrived with its request.
-	if arrives = arrives && !(g.waiting && op != trace.OpWake); e.Op != trace.OpRelease {
+	if g.waiting && op != trace.OpWake {
+		arrives = false
+	}
+	if e.Op != trace.OpRelease {
 		g.waiting = e.Op == trace.OpRequest
 	}
 	if !arrives {
