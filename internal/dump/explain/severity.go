@@ -124,7 +124,7 @@ func (a *analysis) isSuspect(c *cause) bool {
 	settled := !a.dump.Profile || !a.moving
 	switch c.sort {
 	case unheldLock:
-		if leaks := a.leaks(g); len(leaks) > 0 && leaks[0].Early {
+		if leaks := a.leaks(g); g.byUser() && len(leaks) > 0 && leaks[0].Early {
 			return true
 		}
 		return g.site().Origin == trace.OriginUser && !g.wantsPlace() && (!a.moving || a.dump.Trigger.Fatal())
