@@ -32,7 +32,7 @@ func TestFollowerGivesWhatOpenDoes(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer recording.Stop()
+	t.Cleanup(func() { _ = recording.Stop() })
 	file, err := os.OpenFile(path, os.O_WRONLY, 0)
 	if err != nil {
 		t.Fatal(err)

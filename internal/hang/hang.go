@@ -78,7 +78,7 @@ func Judge(g *waitfor.Graph) *Hang {
 	hung, tests := g.Stalled && len(g.Nodes) > 0, []string(nil)
 	for _, n := range g.Nodes {
 		// A test that waits for its subtests is judged through them.
-		isTest, isMain := n.Testing && !(n.Blocked && n.InTesting()), n.Main && !n.Testing
+		isTest, isMain := n.Testing && (!n.Blocked || !n.InTesting()), n.Main && !n.Testing
 		if slices.ContainsFunc(rules, func(r rule) bool { return (r.test && isTest || r.main && isMain) && r.holds(j, n) }) {
 			if hung = true; isTest {
 				tests = append(tests, n.Test)

@@ -184,7 +184,8 @@ func (g *Graph) onNested(want *lockset.Want, under *lockset.Hold, held []lockset
 	read := want.At.Flags.Has(trace.Read)
 	if under.Lock.Object == want.Lock.Object {
 		// Asking again for what is held is an edge only where it works while others keep out.
-		if under.Lock != want.Lock || !(under.Read() && read || under.Lock.Token && under.Lock.Size > 1) {
+		shares := under.Read() && read || under.Lock.Token && under.Lock.Size > 1
+		if under.Lock != want.Lock || !shares {
 			return
 		}
 	} else if read && slices.ContainsFunc(held, func(h lockset.Hold) bool { return h.Lock == want.Lock && h.Read() }) {

@@ -139,7 +139,7 @@ func (r *Reader) Retries(s *trace.Stack) (retries, known bool) {
 
 // Stop reports whether the goroutine that waits at s is an idle worker that
 // something could stop. A worker waits in a loop, or in the goroutine's own
-// function. how names the function that would stop it, or is "" for a context.
+// function. how names the function that would stop it, or is "" for a context or a message.
 func (r *Reader) Stop(s *trace.Stack) (how string, ok bool) {
 	g, at := r.locate(s, func(in *instruction) bool { return receives(in) || in.op == idioms.CondWait })
 	if g == nil {
@@ -168,6 +168,7 @@ func (r *Reader) Stop(s *trace.Stack) (how string, ok bool) {
 		// A case stops the worker if it never waits again, or if it can see that its channel is closed.
 		ends := !g.reach(g.next(at)[i:i+1], at.in.isLeftBy).has[at]
 		assignment, _ := clause.Comm.(*ast.AssignStmt)
+		ok = ok || hasStopMessage(clause)
 		if channel == nil || !ends && (assignment == nil || len(assignment.Lhs) < 2) {
 			continue
 		}
@@ -177,4 +178,29 @@ func (r *Reader) Stop(s *trace.Stack) (how string, ok bool) {
 		ok = ok || isDone(at.in.fn, channel)
 	}
 	return how, ok || how != ""
+}
+
+// hasStopMessage reports whether a case switches on the message that it receives, and
+// returns for some message.
+func hasStopMessage(clause *ast.CommClause) bool {
+	if _, keepsMessage := clause.Comm.(*ast.AssignStmt); !keepsMessage {
+		return false
+	}
+	for _, stmt := range clause.Body {
+		var body *ast.BlockStmt
+		switch stmt := stmt.(type) {
+		case *ast.TypeSwitchStmt:
+			body = stmt.Body
+		case *ast.SwitchStmt:
+			body = stmt.Body
+		default:
+			continue
+		}
+		for _, c := range body.List {
+			if slices.ContainsFunc(c.(*ast.CaseClause).Body, func(s ast.Stmt) bool { _, returns := s.(*ast.ReturnStmt); return returns }) {
+				return true
+			}
+		}
+	}
+	return false
 }

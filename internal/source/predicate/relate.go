@@ -101,7 +101,7 @@ func (w *Wait) InvalidatedBy(s *Section, peer bool) bool {
 func (w *Wait) CompetesWith(s, own *Section, peer bool) bool {
 	// Where the releaser hands over, a waiter's taking is in its section's fast path.
 	handedOver := !w.Retests && own != nil && w.DisabledBy(own.Writes)
-	if !w.isTakenBy(s, peer) && !(peer && handedOver) {
+	if !w.isTakenBy(s, peer) && (!peer || !handedOver) {
 		return false
 	}
 	if own == nil || handedOver || w.Consumes() || w.excludes(w.Writes, s) {

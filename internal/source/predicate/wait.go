@@ -300,7 +300,7 @@ func (w *waitSearch) findWrites() {
 	w.OnlyWaits = len(w.Writes) == 0 && !held.any(func(s *step) bool {
 		// If it returns with the lock, it may do anything.
 		works := s.kind == call && !w.endsSection(s) || s.kind == send || s.kind == spawn || w.root.isLeftBy(s)
-		return works && !(w.Retests && w.cycle.has[s]) && !w.isPartOfTest(s)
+		return works && (!w.Retests || !w.cycle.has[s]) && !w.isPartOfTest(s)
 	})
 	w.orientEqualities()
 	w.MayGiveUp = w.Consumes() && w.mayGiveUp()
@@ -322,7 +322,8 @@ func (w *waitSearch) isPartOfTest(s *step) bool {
 func (w *waitSearch) orientEqualities() {
 	for _, guard := range w.before.guards {
 		equality, ok := guard.expr.(*ast.BinaryExpr)
-		if !ok || !(equality.Op == token.EQL && guard.towards || equality.Op == token.NEQ && !guard.towards) {
+		whileEqual := ok && (equality.Op == token.EQL && guard.towards || equality.Op == token.NEQ && !guard.towards)
+		if !whileEqual {
 			continue
 		}
 		operands := w.tests(guard.step)

@@ -174,7 +174,7 @@ func explain(f *finding.Finding, run *analysis.Run, c *waitfor.Cycle, holds, wai
 		f.Fix = "break the circle: close or drain the channel before waiting, or give one side a way out, such as a select with a context"
 		if !slices.ContainsFunc(c.Path, func(n *waitfor.Node) bool { return !n.At.Flags.Has(trace.Send) }) {
 			f.Fix = sendInSelectFix
-		} else if len(analysis.Distinct(lines)) == 1 {
+		} else if len(analysis.Distinct(lines)) == 1 && !c.Guessed() {
 			f.Message = fmt.Sprintf("%d workers all wait on %s, for work that only they could do", len(c.Members), names[0])
 			f.Fix = "do not wait in a task for another task of the same pool: run it in place, or use a second pool"
 		}

@@ -133,6 +133,9 @@ func (c *checker) stopOf(n *waitfor.Node) stop {
 		s.how, s.idle = c.source.Stop(n.At.Stack)
 		c.stops[n.At.Stack] = s
 	}
+	if len(n.Held) > 0 {
+		return stop{} // it is in the middle of something
+	}
 	// A stop that was called, and did not stop it, is the program's own bug.
 	if s.how != "" && slices.ContainsFunc(n.Awaits, func(side waitfor.Side) bool { return c.wasServedBy(side, s.how) }) {
 		return stop{}

@@ -66,7 +66,7 @@ func (c *checker) raised(wg *group, g *condvar.Goroutine, step *state.Step) {
 	r.isolated = g.Locked == 0 && g.Heard == 0 && stacks.ByUser(step.Goroutine.Created) && g.Birth.Op != trace.OpArm
 	// An Add while the counter is up is safe if the adder is itself counted. One
 	// that counts its own goroutine is not, and found the counter up by luck.
-	if !r.opens && !(r.isolated && c.monitors.Source.CountsOwnGoroutine(step.Stack)) {
+	if !r.opens && (!r.isolated || !c.monitors.Source.CountsOwnGoroutine(step.Stack)) {
 		return
 	}
 	if held := step.Goroutine.Held; len(held) > 0 {
