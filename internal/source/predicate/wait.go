@@ -68,7 +68,9 @@ func (r *Reader) Wait(op trace.Op, wait, lock *trace.Stack) *Wait {
 		w := &waitSearch{Wait: &Wait{Known: true}, graph: g, at: at, holds: op == trace.OpWait}
 		w.findLock(r.frames(lock, acquires))
 		w.findPredicate()
-		w.findLoop()
+		if w.findLoop(); !w.holds && w.isEventLoop() {
+			return &Wait{Known: true, predicate: new(predicate)}
+		}
 		w.findWrites()
 		w.Unguarded, w.PerWaiter, w.Keyed = w.unguarded, w.perCall, w.keyed
 		return w.Wait
@@ -241,6 +243,12 @@ func (w *waitSearch) uses(s *step) bool {
 		// Taking all that there is does no harm when there is nothing.
 		return t.isDisabledBy(writes) && (writes.on(t.variable)&absolute == 0 || !t.length)
 	})
+}
+
+// isEventLoop reports whether the wait is repeated with no return to the Lock or to a
+// test. Then it is for one message after another, and not for what was tested before.
+func (w *waitSearch) isEventLoop() bool {
+	return !w.Retests && w.taken != nil && slices.ContainsFunc(w.at.loops(), func(l activeLoop) bool { return !l.contains(w.taken) })
 }
 
 // findLoop looks for the wait loop: the innermost one in which the woken

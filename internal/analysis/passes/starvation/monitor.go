@@ -226,7 +226,11 @@ func (c *checker) endRound(w *waiter, rounds *condvar.Waiter) {
 			"and a synch.RWLock with the fair policy all serve in order of arrival",
 	}
 	if rounds != nil && rounds.FutileRounds > 0 {
-		v.detail += fmt.Sprintf(" It was woken and sent back to wait %d times.", rounds.FutileRounds)
+		times := fmt.Sprint(rounds.FutileRounds, " times")
+		if rounds.FutileRounds == 1 {
+			times = "once"
+		}
+		v.detail += " It was woken and sent back to wait " + times + "."
 	}
 	c.report(v)
 }

@@ -154,7 +154,7 @@ func (r *recorder) describe(id, test string, c candidate) finding.Finding {
 	f := r.Describe(finding.WaitHolding, finding.Predicted, id, append(steps, analysis.Wants(need.at, need.lock.Object.Object), service)...)
 	f.Test = test
 	f.Message = fmt.Sprintf("%s is held across a wait on %s, and the goroutine that ends the wait needs it first", f.Sites[0].Object, f.Sites[1].Object)
-	f.Detail = "This run got through because the other goroutine came to the lock at another time. If it comes while the lock is held, neither can go on."
+	f.Detail = "A run gets through if the other goroutine comes to the lock at another time. If it comes while the lock is held, neither can go on."
 	f.Fix = "release the lock before waiting"
 	switch w.object.Kind {
 	case trace.KindCond:
