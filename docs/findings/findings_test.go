@@ -14,7 +14,7 @@ import (
 
 // declaredKinds reads the constants of type detect.Kind, so that a new one cannot be missed.
 func declaredKinds(t *testing.T) (kinds []string) {
-	file, err := parser.ParseFile(token.NewFileSet(), "../../detect/finding.go", nil, 0)
+	file, err := parser.ParseFile(token.NewFileSet(), "../../internal/finding/finding.go", nil, 0)
 	if err != nil {
 		t.Fatal(err)
 	}
