@@ -178,17 +178,18 @@ const extraRoundsTime = time.Second
 // proofIn returns what went wrong in a re-run that bears a claim out.
 func (w *watcher) proofIn(a *analysis, claimed detect.Finding) (detect.Finding, bool) {
 	observed := w.provoked(a)
-	at := slices.IndexFunc(observed, func(f detect.Finding) bool { return finding.Same(f, claimed) })
-	if at < 0 {
-		at = slices.IndexFunc(observed, func(f detect.Finding) bool {
-			// A hang with no lock held is another bug than one that is blamed on a lock.
-			return sharesSite(f, claimed) && (hasHold(f) || !hasHold(claimed))
-		})
+	for _, bearsOut := range []func(detect.Finding) bool{
+		func(f detect.Finding) bool { return finding.Same(f, claimed) },
+		// A hang with no lock held is another bug than one that is blamed on a lock.
+		func(f detect.Finding) bool { return sharesSite(f, claimed) && (hasHold(f) || !hasHold(claimed)) },
+		// But a run that hangs before any token has come back cannot show who holds them.
+		func(f detect.Finding) bool { return blocksOnPredictedHold(f, claimed) },
+	} {
+		if at := slices.IndexFunc(observed, bearsOut); at >= 0 {
+			return observed[at], true
+		}
 	}
-	if at < 0 {
-		return detect.Finding{}, false
-	}
-	return observed[at], true
+	return detect.Finding{}, false
 }
 
 // withMargin lengthens a plan's pauses, which were measured in a run that other
@@ -204,6 +205,17 @@ func withMargin(plan schedule.Plan) schedule.Plan {
 
 func hasHold(f detect.Finding) bool {
 	return slices.ContainsFunc(f.Sites, func(s detect.Site) bool { return s.Status == detect.StatusHolding })
+}
+
+// blocksOnPredictedHold reports whether f has a goroutine in the very call in which
+// the prediction has one wait for what another holds.
+func blocksOnPredictedHold(f, prediction detect.Finding) bool {
+	return slices.ContainsFunc(prediction.Edges, func(e detect.Edge) bool {
+		want, hold := prediction.Sites[e.From], prediction.Sites[e.To]
+		return hold.Status == detect.StatusHolding && slices.ContainsFunc(f.Sites, func(s detect.Site) bool {
+			return s.Status == detect.StatusBlocked && slices.Equal(s.Stack, want.Stack)
+		})
+	})
 }
 
 func sameLine(a, b detect.Site) bool { return a.Line == b.Line && a.File == b.File }
