@@ -37,6 +37,9 @@ var loops = map[string]func(n int){
 		}
 	},
 	"deadlock/single": func(n int) { single(n, new(deadlock.Mutex)) },
+	"sync/locker":     func(n int) { throughLocker(n, new(sync.Mutex)) },
+	"synch/locker":    func(n int) { throughLocker(n, new(synch.Mutex)) },
+	"deadlock/locker": func(n int) { throughLocker(n, new(deadlock.Mutex)) },
 	"sync/nested":     func(n int) { nested(n, new(sync.Mutex), new(sync.Mutex)) },
 	"synch/nested":    func(n int) { nested(n, new(synch.Mutex), new(synch.Mutex)) },
 	"deadlock/nested": func(n int) { nested(n, new(deadlock.Mutex), new(deadlock.Mutex)) },
@@ -94,6 +97,17 @@ func single(n int, a sync.Locker) {
 		a.Unlock()
 	}
 }
+
+// throughLocker is the loop that go test -bench would run: on a goroutine of its
+// own, eight calls deep, and with calls through an interface.
+func throughLocker(n int, a sync.Locker) {
+	var wg sync.WaitGroup
+	wg.Go(func() { under(8, func() { lockerLoop(n, a) }) })
+	wg.Wait()
+}
+
+//go:noinline
+func lockerLoop(n int, a sync.Locker) { single(n, a) }
 
 func nested(n int, a, b sync.Locker) {
 	for range n {
