@@ -96,17 +96,35 @@ func (s *Stack) Frames() iter.Seq[Frame] {
 // A StackSet makes stacks, one pointer for each distinct one. The zero value
 // is ready to use.
 type StackSet struct {
-	stacks map[stackKey]*Stack
+	// Frames are numbered, since their strings are slow to hash and most are in many stacks.
+	numbers map[Frame]int
+	stacks  map[stackKey]*Stack
 }
 
 type stackKey struct {
 	caller *Stack
-	frame  Frame
+	frame  int
 }
 
 // Push returns the stack of frame called from caller.
 func (set *StackSet) Push(caller *Stack, frame Frame) *Stack {
-	key := stackKey{caller, frame}
+	return set.push(caller, frame, set.number(frame))
+}
+
+func (set *StackSet) number(frame Frame) int {
+	n, known := set.numbers[frame]
+	if !known {
+		if set.numbers == nil {
+			set.numbers, set.stacks = map[Frame]int{}, map[stackKey]*Stack{}
+		}
+		n = len(set.numbers)
+		set.numbers[frame] = n
+	}
+	return n
+}
+
+func (set *StackSet) push(caller *Stack, frame Frame, number int) *Stack {
+	key := stackKey{caller, number}
 	if s := set.stacks[key]; s != nil {
 		return s
 	}
@@ -114,9 +132,6 @@ func (set *StackSet) Push(caller *Stack, frame Frame) *Stack {
 	s.site = s
 	if caller != nil && caller.site.Origin < frame.Origin {
 		s.site = caller.site
-	}
-	if set.stacks == nil {
-		set.stacks = map[stackKey]*Stack{}
 	}
 	set.stacks[key] = s
 	return s

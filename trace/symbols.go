@@ -25,6 +25,7 @@ type symbolTable struct {
 type recordedFrame struct {
 	Frame
 	wrapper bool
+	number  int // in the StackSet
 }
 
 func newSymbolTable(buildRoot, goroot string) *symbolTable {
@@ -110,6 +111,7 @@ func (t *symbolTable) readLocation(in *cursor) []recordedFrame {
 		f.Line, f.Origin = int(line), Origin(origin-1)
 		// The recorder leaves the origin 0, and the tidying to the reader.
 		if origin != 0 || t.tidy(&f) {
+			f.number = t.set.number(f.Frame)
 			frames = append(frames, f)
 		}
 	}
@@ -138,10 +140,10 @@ func (t *symbolTable) push(stack *Stack, location []recordedFrame) *Stack {
 	for _, f := range location {
 		// The wrapper of a go or defer statement is kept only where it is the
 		// user's last frame, as in "defer wg.Done()".
-		if t.wrappers[stack] && f.Origin <= stack.Origin {
+		if stack != nil && f.Origin <= stack.Origin && t.wrappers[stack] {
 			stack = stack.Caller
 		}
-		stack = t.set.Push(stack, f.Frame)
+		stack = t.set.push(stack, f.Frame, f.number)
 		if f.wrapper {
 			t.wrappers[stack] = true
 		}

@@ -56,6 +56,7 @@ func analyze(flags *reportFlags, args []string) error {
 	if err != nil {
 		return flags.giveUp(err)
 	}
+	defer gcpace.Set()()
 	line := progress.Start("analysing")
 	defer line.Stop()
 	var all report.Report
@@ -126,7 +127,6 @@ func orLastRun(args []string) ([]string, error) {
 // several, what is wrong with the file itself is told with its name.
 func analyzeTrace(policy *report.Policy, t *trace.Trace, file string, several bool, orders *detect.LockOrders) (_ report.Report, pkg string, _ error) {
 	defer t.Close()
-	defer gcpace.Set()() // not for dumps, which are held in memory and would run into its limit
 	result, err := policy.Analyze(t)
 	if err != nil {
 		return report.Report{}, "", fmt.Errorf("%s: %w", file, err)

@@ -1,26 +1,22 @@
 // Package gcpace paces the collector for analysing traces. Most analyses keep a
-// few megabytes alive, and by default would spend much of their time collecting
-// them; a few keep hundreds, and by default would use twice that.
+// few megabytes alive, and by default would spend much of their time collecting them.
 package gcpace
 
 import (
 	"os"
-	"runtime/debug"
+	"runtime"
 )
 
-const (
-	percent   = 800
-	softLimit = 450 << 20
-)
+// headroom is how much more than usual the heap may grow between collections.
+const headroom = 80 << 20
 
 // Set paces the collector, unless the user has, until the function that it returns is called.
 func Set() (restore func()) {
 	if os.Getenv("GOGC") != "" || os.Getenv("GOMEMLIMIT") != "" {
 		return func() {}
 	}
-	oldPercent, oldLimit := debug.SetGCPercent(percent), debug.SetMemoryLimit(softLimit)
-	return func() {
-		debug.SetGCPercent(oldPercent)
-		debug.SetMemoryLimit(oldLimit)
-	}
+	// The collector has no setting for a least heap. Memory that is never touched counts
+	// as alive, and takes none of the machine's.
+	ballast := make([]byte, headroom)
+	return func() { runtime.KeepAlive(ballast) }
 }

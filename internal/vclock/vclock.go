@@ -5,109 +5,100 @@
 // Here a clock is an immutable tree of entries. Changing one entry copies one
 // path, a new goroutine shares its parent's tree, and a join skips the subtrees
 // that both sides share, or that it has lately compared.
+//
+// Most messages pass among a few goroutines, so a clock keeps its latest few
+// entries outside the tree. Changing one of those copies no path.
 package vclock
 
-import "sync/atomic"
+// entries bounds a clock at 16 MB. Goroutines whose numbers differ by a multiple of
+// it share an entry. That can only make events look ordered, so it may hide a
+// prediction, but never causes one.
+const entries = 1 << 20
 
-const (
-	width = 8
-	// entries bounds a clock at 16 MB. Goroutines whose numbers differ by a
-	// multiple of it share an entry. That can only make events look ordered, so it
-	// may hide a prediction, but never causes one.
-	entries = 1 << 20
-)
+// recent is how many entries are outside the tree: as many as fit in a cache line.
+const recent = 4
 
 // A Clock maps goroutine numbers to times. The nil Clock maps all to 0. Clocks that
 // share nodes are not safe for concurrent use.
 type Clock struct {
-	content
-	// covers has the ids of the last two nodes that were found to add nothing to this
-	// one. Without it, a WaitGroup would compare its whole tree with the same parent's
-	// at each child's Done. Pointers would keep every old clock alive.
-	id     uint64
-	covers [2]uint64
-}
-
-var lastID atomic.Uint64
-
-func newNode(c content) *Clock { return &Clock{content: c, id: lastID.Add(1)} }
-
-func (c *Clock) isKnownToCover(other *Clock) bool {
-	return c == other || other == nil || c != nil && (c.covers[0] == other.id || c.covers[1] == other.id)
-}
-
-type content struct {
-	// Nodes are numbered as in a heap. Node n has the entries from n*width on.
-	children [width]*Clock
-	times    [width]int64
-}
-
-// A path has the child to take at each level, as digits below a leading 1.
-type path uint32
-
-func pathTo(id uint64) path {
-	p := path(1)
-	for node := id % entries / width; node > 0; node = (node - 1) / width {
-		p = p*width + path((node-1)%width)
-	}
-	return p
+	tree *node
+	// A goroutine's time is the later of the tree's and of the one here, if it has one.
+	// The latest comes first.
+	ids   [recent]uint32
+	times [recent]int64
 }
 
 // Get returns the time of a goroutine.
-func (c *Clock) Get(id uint64) int64 {
-	for p := pathTo(id); p > 1 && c != nil; p /= width {
-		c = c.children[p%width]
-	}
+func (c *Clock) Get(goroutine uint64) int64 {
 	if c == nil {
 		return 0
 	}
-	return c.times[id%width]
+	id := uint32(goroutine % entries)
+	t := c.tree.get(id)
+	for i := range recent {
+		if c.ids[i] == id {
+			t = max(t, c.times[i])
+		}
+	}
+	return t
 }
 
 // Raise returns c with the time of a goroutine raised to at least t.
-func (c *Clock) Raise(id uint64, t int64) *Clock {
-	if c.Get(id) >= t {
+func (c *Clock) Raise(goroutine uint64, t int64) *Clock {
+	var raised Clock
+	if c != nil {
+		raised = *c
+	}
+	if !raised.raise(uint32(goroutine%entries), t) {
 		return c
 	}
-	return c.set(pathTo(id), id%width, t)
+	return new(raised)
 }
 
-func (c *Clock) set(p path, entry uint64, t int64) *Clock {
-	changed := newNode(content{})
-	if c != nil {
-		changed.content, changed.covers = c.content, c.covers
+// raise changes a clock that nobody has seen yet, and reports whether there was any need to.
+func (c *Clock) raise(id uint32, t int64) bool {
+	at := 0
+	for at < recent && c.ids[at] != id {
+		at++
 	}
-	if p == 1 {
-		changed.times[entry] = t
-	} else {
-		changed.children[p%width] = changed.children[p%width].set(p/width, entry, t)
+	switch {
+	case at < recent && c.times[at] >= t, at == recent && c.tree.get(id) >= t:
+		return false
+	case at == recent && t <= c.times[recent-1]:
+		c.tree = c.tree.raise(id, t)
+		return true
+	case at == recent:
+		at--
+		c.tree = c.tree.raise(c.ids[at], c.times[at])
 	}
-	return changed
+	for ; at > 0 && c.times[at-1] < t; at-- {
+		c.ids[at], c.times[at] = c.ids[at-1], c.times[at-1]
+	}
+	c.ids[at], c.times[at] = id, t
+	return true
 }
 
 // Join returns the later time of each goroutine. If a or b has them all, it
-// returns that clock and allocates nothing.
+// mostly returns that clock and allocates nothing.
 func Join(a, b *Clock) *Clock {
 	switch {
-	case a.isKnownToCover(b):
+	case a == b || b == nil:
 		return a
-	case b.isKnownToCover(a):
+	case a == nil:
+		return b
+	case a.times[0] < b.times[0]:
+		a, b = b, a
+	}
+	joined := *a
+	joined.tree = joinTrees(a.tree, b.tree)
+	for i := range recent {
+		joined.raise(b.ids[i], b.times[i])
+	}
+	switch joined {
+	case *a:
+		return a
+	case *b:
 		return b
 	}
-	joined := a.content
-	for i := range width {
-		joined.times[i] = max(a.times[i], b.times[i])
-		if a.children[i] != b.children[i] {
-			joined.children[i] = Join(a.children[i], b.children[i])
-		}
-	}
-	// Of equal clocks b is kept, so that those who hear from one sender come to share its tree.
-	result, other := a, b
-	if joined == b.content {
-		result, other = b, a
-	} else if joined != a.content {
-		result = newNode(joined)
-	}
-	result.covers = [2]uint64{other.id, result.covers[0]}
-	return result
+	return new(joined)
 }

@@ -3,7 +3,6 @@
 package stacks
 
 import (
-	"slices"
 	"strings"
 
 	"github.com/syncscope/syncscope/internal/idioms"
@@ -91,7 +90,8 @@ func Inside(s, earlier *trace.Stack) bool {
 // CommonFunction returns the innermost function of the user's that a and b
 // were both called from. It tells apart the callers of one locking helper.
 func CommonFunction(a, b *trace.Stack) string {
-	as, bs := slices.Collect(a.Frames()), slices.Collect(b.Frames())
+	var room [2][64]*trace.Stack // enough for most, and not on the heap
+	as, bs := appendCalls(room[0][:0], a), appendCalls(room[1][:0], b)
 	common := ""
 	for i, j := len(as)-1, len(bs)-1; i >= 0 && j >= 0 && as[i].Function == bs[j].Function; i, j = i-1, j-1 {
 		if as[i].Origin == trace.OriginUser {
@@ -102,6 +102,13 @@ func CommonFunction(a, b *trace.Stack) string {
 		}
 	}
 	return common
+}
+
+func appendCalls(calls []*trace.Stack, s *trace.Stack) []*trace.Stack {
+	for ; s != nil; s = s.Caller {
+		calls = append(calls, s)
+	}
+	return calls
 }
 
 // NestedID is the part of a finding's ID that stands for a wait under a hold.

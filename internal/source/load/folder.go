@@ -46,6 +46,8 @@ type pkg struct {
 	// named has the declarations of each name in the files that have joined,
 	// and methods those of the methods of each type.
 	named, methods map[string][]*decl
+	// mentions has the declarations that were found to use a name.
+	mentions map[string][]*decl
 }
 
 // A decl is a top-level declaration: a function, one type, one line of
@@ -91,13 +93,20 @@ func (f *File) matches(name string) bool {
 	return ok
 }
 
+func (f *File) inDefaultBuild() bool {
+	if f.built == nil {
+		f.built = new(f.matches(f.Path))
+	}
+	return *f.built
+}
+
 // importable returns the name of the package that importers get, or "".
 func (d *folder) importable() string {
 	if d.name != "" {
 		return d.name
 	}
 	for _, path := range d.list(false) {
-		if f := d.loader.read(path); f != nil && f.matches(path) {
+		if f := d.loader.read(path); f != nil && f.inDefaultBuild() {
 			if clause, err := parser.ParseFile(token.NewFileSet(), path, f.Text, parser.PackageClauseOnly); err == nil {
 				d.name = clause.Name.Name
 				break
@@ -173,7 +182,7 @@ func (d *folder) pkg(name string) *pkg {
 		if strings.HasSuffix(name, "_test") {
 			importPath += "_test"
 		}
-		p = &pkg{folder: d, types: types.NewPackage(importPath, name), named: map[string][]*decl{}, methods: map[string][]*decl{}}
+		p = &pkg{folder: d, types: types.NewPackage(importPath, name), named: map[string][]*decl{}, methods: map[string][]*decl{}, mentions: map[string][]*decl{}}
 		p.types.MarkComplete()
 		config := &types.Config{Importer: d, FakeImportC: true, DisableUnusedImportCheck: true, Error: func(error) {}}
 		p.checker = types.NewChecker(config, d.loader.positions, p.types, nil)
@@ -248,7 +257,7 @@ func ReceiverName(method *ast.FuncDecl) string {
 func (p *pkg) lookup(name string) []*decl {
 	p.scan(false)
 	for _, f := range p.declaring[name] {
-		if !f.Std || f.matches(f.Path) {
+		if !f.Std || f.inDefaultBuild() {
 			f.join()
 		}
 	}
@@ -260,7 +269,7 @@ func (p *pkg) lookup(name string) []*decl {
 	// The build's tags are not known. Where files compete, take the default's,
 	// and put its methods first, since the checker keeps the first of each name.
 	rank := func(d *decl) int {
-		if len(found) > 1 && !d.file.matches(d.file.Path) {
+		if len(found) > 1 && !d.file.inDefaultBuild() {
 			return 1
 		}
 		return 0

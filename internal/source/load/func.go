@@ -296,20 +296,28 @@ func (f *File) Mentions(name string, limit int) (found []*Func, ok bool) {
 	return found, true
 }
 
-func (f *File) mentioning(name string) (decls []*decl) {
+func (f *File) mentioning(name string) []*decl {
 	f.join()
-	f.pkg.scan(true)
-	files := f.pkg.files
-	if !slices.Contains(files, f) {
-		files = append(slices.Clip(files), f)
+	p := f.pkg
+	if p.scan(true); !slices.Contains(p.files, f) {
+		return p.findMentions(append(slices.Clip(p.files), f), name)
 	}
+	decls, known := p.mentions[name]
+	if !known {
+		decls = p.findMentions(p.files, name)
+		p.mentions[name] = decls
+	}
+	return decls
+}
+
+func (p *pkg) findMentions(files []*File, name string) (decls []*decl) {
 	for _, other := range files {
 		if !bytes.Contains(other.Text, []byte(name)) {
 			continue
 		}
 		other.join()
 		for _, d := range other.decls {
-			if other.pkg == f.pkg && d.mentions(name) {
+			if other.pkg == p && d.mentions(name) {
 				decls = append(decls, d)
 			}
 		}

@@ -86,6 +86,7 @@ type File struct {
 	loader *Loader
 	lines  *token.File
 	parsed bool
+	built  *bool // by default, once that has been asked
 	// These are set when the file joins its package.
 	pkg     *pkg
 	decls   []*decl

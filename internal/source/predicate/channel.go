@@ -97,7 +97,7 @@ func (r *Reader) TimesOut(s *trace.Stack) bool {
 			return false
 		}
 		for i, clause := range at.cases {
-			if isTimer(at.in.fn, receivedFrom(clause)) && !g.reach(g.next(at)[i:i+1], at.in.isLeftBy).has[at] {
+			if isTimer(at.in.fn, receivedFrom(clause)) && !g.reach(g.next(at)[i:i+1], at.in.isLeftBy).has(at) {
 				return true
 			}
 		}
@@ -120,7 +120,7 @@ func (r *Reader) Retries(s *trace.Stack) (retries, known bool) {
 			round := g.reach(from, func(s *step) bool { return s == at || !l.contains(s) })
 			for _, s := range round.steps {
 				if !l.contains(s) {
-					for _, last := range round.predecessors[s] {
+					for _, last := range round.predecessors(s) {
 						found[last.place] = true
 					}
 					found[s.place] = true
@@ -166,7 +166,7 @@ func (r *Reader) Stop(s *trace.Stack) (how string, ok bool) {
 	for i, clause := range at.cases {
 		channel := receivedFrom(clause)
 		// A case stops the worker if it never waits again, or if it can see that its channel is closed.
-		ends := !g.reach(g.next(at)[i:i+1], at.in.isLeftBy).has[at]
+		ends := !g.reach(g.next(at)[i:i+1], at.in.isLeftBy).has(at)
 		assignment, _ := clause.Comm.(*ast.AssignStmt)
 		ok = ok || hasStopMessage(clause)
 		if channel == nil || !ends && (assignment == nil || len(assignment.Lhs) < 2) {

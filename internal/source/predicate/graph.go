@@ -4,7 +4,6 @@ import (
 	"go/ast"
 	"go/token"
 	"go/types"
-	"slices"
 
 	"github.com/syncscope/syncscope/internal/idioms"
 	"github.com/syncscope/syncscope/internal/source"
@@ -72,6 +71,7 @@ type stepKey struct {
 // A step is a node of the graph.
 type step struct {
 	stepKey
+	number     int // in the order of their making
 	successors []*step
 }
 
@@ -152,7 +152,7 @@ func (g *graph) step(a *activation, in *instruction, known fact) *step {
 	}
 	s := g.steps[key]
 	if s == nil {
-		s = &step{stepKey: key}
+		s = &step{stepKey: key, number: len(g.steps)}
 		g.steps[key] = s
 	}
 	return s
@@ -260,69 +260,4 @@ func (s *step) loops() (around []activeLoop) {
 		}
 	}
 	return around
-}
-
-// A region is a part of a graph, in the order in which a search found it.
-type region struct {
-	steps        []*step
-	has          map[*step]bool
-	predecessors map[*step][]*step
-}
-
-func search(from []*step, next func(*step) []*step) *region {
-	r := &region{has: map[*step]bool{}, predecessors: map[*step][]*step{}}
-	add := func(s *step) {
-		if !r.has[s] {
-			r.has[s], r.steps = true, append(r.steps, s)
-		}
-	}
-	for _, s := range from {
-		add(s)
-	}
-	for i := 0; i < len(r.steps); i++ {
-		for _, successor := range next(r.steps[i]) {
-			add(successor)
-			r.predecessors[successor] = append(r.predecessors[successor], r.steps[i])
-		}
-	}
-	return r
-}
-
-// reach returns what can run from the given steps, up to and with those where it stops.
-func (g *graph) reach(from []*step, stop func(*step) bool) *region {
-	return search(from, func(s *step) []*step {
-		if stop(s) {
-			return nil
-		}
-		return g.next(s)
-	})
-}
-
-// leadingTo returns the part of r from which target can be reached.
-func (r *region) leadingTo(target *step) *region {
-	return search(r.filter(func(s *step) bool { return s == target }), func(s *step) []*step { return r.predecessors[s] })
-}
-
-func (r *region) filter(keep func(*step) bool) []*step {
-	return slices.DeleteFunc(slices.Clone(r.steps), func(s *step) bool { return !keep(s) })
-}
-
-func (r *region) any(match func(*step) bool) bool { return slices.ContainsFunc(r.steps, match) }
-
-// distinct returns one step for each of the steps' places.
-func distinct(steps []*step) []*step {
-	seen := map[place]bool{}
-	return slices.DeleteFunc(slices.Clone(steps), func(s *step) bool {
-		repeated := seen[s.place]
-		seen[s.place] = true
-		return repeated
-	})
-}
-
-// after returns the successors of all the steps.
-func (g *graph) after(steps ...*step) (next []*step) {
-	for _, s := range steps {
-		next = append(next, g.next(s)...)
-	}
-	return next
 }

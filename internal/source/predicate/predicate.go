@@ -6,6 +6,7 @@ import (
 	"go/types"
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/syncscope/syncscope/internal/idioms"
 	"github.com/syncscope/syncscope/internal/source/load"
@@ -48,16 +49,18 @@ func (p *predicate) isChangedBy(e Effects) bool {
 // A guard is a test on which a step is control-dependent.
 type guard struct {
 	*step
-	// towards is the outcome that leads towards that step, and decisive says that
-	// the test is always made, and that its other outcome avoids the step.
-	towards, decisive bool
+	// towards is the outcome that leads towards that step.
+	towards bool
+	// alwaysMade is set if the other outcome avoids the step. It takes a search to
+	// report whether every path to the step makes the test.
+	alwaysMade func() bool
 }
 
 // An approach is the paths from some steps to a target.
 type approach struct {
 	*region
 	// chance is that of reaching the target if each test is a toss of a coin.
-	chance map[*step]float64
+	chance stepTable[float64]
 	guards []guard
 }
 
@@ -67,13 +70,16 @@ type approach struct {
 func (g *graph) approach(from []*step, target *step, stop func(*step) bool) approach {
 	ends := func(s *step) bool { return s == target || stop(s) || g.root.isLeftBy(s) }
 	all := g.reach(from, ends)
-	a := approach{region: all.leadingTo(target), chance: map[*step]float64{target: 1}}
+	a := approach{region: all.leadingTo(target)}
+	a.chance.set(target, 1)
 	// A path that panics is no way of avoiding the target.
-	live := search(all.filter(ends), func(s *step) []*step { return all.predecessors[s] })
-	outcomes := func(s *step) (chances []float64) {
+	live := search(all.filter(ends), all.predecessors)
+	var chances []float64 // reused
+	outcomes := func(s *step) []float64 {
+		chances = chances[:0]
 		for _, next := range g.next(s) {
-			if live.has[next] {
-				chances = append(chances, a.chance[next])
+			if live.has(next) {
+				chances = append(chances, a.chance.get(next))
 			}
 		}
 		return chances
@@ -85,8 +91,8 @@ func (g *graph) approach(from []*step, target *step, stop func(*step) bool) appr
 			for _, c := range chances {
 				sum += c / float64(len(chances))
 			}
-			moved = moved || sum-a.chance[s] > sum*tolerance*tolerance
-			a.chance[s] = sum
+			moved = moved || sum-a.chance.get(s) > sum*tolerance*tolerance
+			a.chance.set(s, sum)
 		}
 	}
 	for _, s := range a.steps {
@@ -94,8 +100,13 @@ func (g *graph) approach(from []*step, target *step, stop func(*step) bool) appr
 		if s == target || len(chances) < 2 || slices.Min(chances) > slices.Max(chances)*(1-tolerance) {
 			continue
 		}
-		decisive := slices.Min(chances) == 0 && !g.reach(from, func(other *step) bool { return other.place == s.place || !a.has[other] || ends(other) }).has[target]
-		a.guards = append(a.guards, guard{s, chances[0] > chances[1], decisive})
+		test := guard{step: s, towards: chances[0] > chances[1]}
+		if slices.Min(chances) == 0 {
+			test.alwaysMade = sync.OnceValue(func() bool {
+				return !g.reach(from, func(other *step) bool { return other.place == s.place || !a.has(other) || ends(other) }).has(target)
+			})
+		}
+		a.guards = append(a.guards, test)
 	}
 	return a
 }
@@ -107,7 +118,7 @@ const (
 )
 
 // isCertain reports whether every path from s reaches the target.
-func (a approach) isCertain(s *step) bool { return math.Abs(1-a.chance[s]) < tolerance }
+func (a approach) isCertain(s *step) bool { return math.Abs(1-a.chance.get(s)) < tolerance }
 
 // A reading adds the operands of tests to a predicate.
 type reading struct {
@@ -144,7 +155,7 @@ func (r *reading) add(test guard) {
 		need = down
 	}
 	r.value(test.in, test.expr, need)
-	if added := r.terms[first:]; test.decisive && len(added) == 1 && isFlag(test.in.fn, test.expr) {
+	if added := r.terms[first:]; test.alwaysMade != nil && len(added) == 1 && isFlag(test.in.fn, test.expr) && test.alwaysMade() {
 		added[0].decisive = true
 	}
 }

@@ -255,7 +255,7 @@ func (r *Reader) ChangesWithoutLock(s *trace.Stack, w *Wait) bool {
 			if synchronizes || s != notify && g.isOpaque(s) {
 				return nil
 			}
-			return all.predecessors[s]
+			return all.predecessors(s)
 		})
 		cancels := since.any(func(s *step) bool { return s.op == idioms.Cancel || s.op == idioms.Close })
 		return w.EnabledBy(g.effects(since.steps...)) || w.Unguarded && cancels

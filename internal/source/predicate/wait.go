@@ -308,7 +308,7 @@ func (w *waitSearch) findWrites() {
 	w.OnlyWaits = len(w.Writes) == 0 && !held.any(func(s *step) bool {
 		// If it returns with the lock, it may do anything.
 		works := s.kind == call && !w.endsSection(s) || s.kind == send || s.kind == spawn || w.root.isLeftBy(s)
-		return works && (!w.Retests || !w.cycle.has[s]) && !w.isPartOfTest(s)
+		return works && (!w.Retests || !w.cycle.has(s)) && !w.isPartOfTest(s)
 	})
 	w.orientEqualities()
 	w.MayGiveUp = w.Consumes() && w.mayGiveUp()
