@@ -88,6 +88,23 @@ func isDone(fn *load.Func, channel ast.Expr) bool {
 	return ok && fn.Op(c) == idioms.ContextDone
 }
 
+// AwaitsTime reports whether s is a plain receive from a channel that carries the time.
+func (r *Reader) AwaitsTime(s *trace.Stack) bool {
+	return memo(r, question{name: "awaits time", stack: s}, func() bool {
+		frames := r.frames(s, receives)
+		if len(frames) == 0 {
+			return false
+		}
+		switch n := frames[0].at.syntax.(type) {
+		case *ast.RangeStmt:
+			return isTimer(frames[0].fn, n.X)
+		case *ast.UnaryExpr:
+			return isTimer(frames[0].fn, n.X)
+		}
+		return false
+	})
+}
+
 // TimesOut reports whether the select at s gives up when its timer fires, and
 // does not take that as the cue to look again.
 func (r *Reader) TimesOut(s *trace.Stack) bool {

@@ -47,7 +47,11 @@ func (d describer) describe(chain []*waitfor.Node, r rating) finding.Finding {
 	what := who(head) + " " + d.activity(head, wait)
 	switch {
 	case r.idle:
-		f.Message = fmt.Sprintf("%s is still waiting for work, since %s never stopped it", stacks.Who(head.At.Stack), cmp.Or(head.Test, "the program"))
+		waiting := "for work"
+		if slices.ContainsFunc(head.Awaits, func(side waitfor.Side) bool { return side.Send }) {
+			waiting = "to send"
+		}
+		f.Message = fmt.Sprintf("%s is still waiting %s, since %s never stopped it", stacks.Who(head.At.Stack), waiting, cmp.Or(head.Test, "the program"))
 		why.detail, why.fix = "It is idle, and has a way out that nobody used.", "give it a context that is cancelled, or send it the message that stops it"
 		if slices.ContainsFunc(head.Awaits, func(side waitfor.Side) bool { return stacks.By(idioms.Context, side.Object.Stack) }) {
 			why.fix = "cancel its context"
@@ -204,6 +208,8 @@ func (d describer) onObject(n *waitfor.Node, side waitfor.Side) cause {
 	switch {
 	case n.At.Flags.Has(trace.Timer):
 		return d.onTimer(o)
+	case d.awaitsFakeClock(n):
+		return cause{detail: "It waits for a fake clock, which the test did not move far enough.", fix: "advance the clock after the wait has begun"}
 	case len(n.Awaits) > 1:
 		return cause{
 			detail: fmt.Sprintf("None of the select's %d cases became ready.", len(n.Awaits)),
@@ -233,6 +239,12 @@ func (d describer) onObject(n *waitfor.Node, side waitfor.Side) cause {
 		return cause{detail: "The context was never cancelled.", fix: "call the context's cancel function on every path"}
 	}
 	return cause{fix: "close the channel when there is no more to send, or receive in a select with a way out, such as a context"}
+}
+
+// awaitsFakeClock reports whether n, in a test, waits for the time on a channel that
+// is no timer's. Only the test moves such a clock.
+func (d describer) awaitsFakeClock(n *waitfor.Node) bool {
+	return n.Test != "" && n.WaitsOn(trace.KindChan) && !n.At.Flags.Has(trace.Timer) && stacks.ByUser(n.At.Stack) && d.source.AwaitsTime(n.At.Stack)
 }
 
 // onTimer explains a receive from a timer that is not running.

@@ -8,6 +8,7 @@ import (
 	"github.com/syncscope/syncscope/internal/analysis/waitfor"
 	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/internal/idioms"
+	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -111,7 +112,7 @@ func (c *checker) testIsToBlame(n *waitfor.Node) bool {
 	if edge := heldAgainst(n); edge.Hold.Valid() {
 		return stacks.InTestFile(edge.Hold.Stack) || edge.To != nil && edge.To.Parked
 	}
-	if stacks.InTestFile(n.At.Stack) {
+	if stacks.InTestFile(n.At.Stack) || c.awaitsFakeClock(n) {
 		return true
 	}
 	return slices.ContainsFunc(n.Awaits, func(side waitfor.Side) bool {
@@ -133,8 +134,8 @@ func (c *checker) stopOf(n *waitfor.Node) stop {
 		s.how, s.idle = c.source.Stop(n.At.Stack)
 		c.stops[n.At.Stack] = s
 	}
-	if len(n.Held) > 0 {
-		return stop{} // it is in the middle of something
+	if slices.ContainsFunc(n.Held, func(h state.Hold) bool { return h.Object.Waiters.Len() > 0 }) {
+		return stop{} // it holds others up, and perhaps the stop
 	}
 	// A stop that was called, and did not stop it, is the program's own bug.
 	if s.how != "" && slices.ContainsFunc(n.Awaits, func(side waitfor.Side) bool { return c.wasServedBy(side, s.how) }) {

@@ -1,0 +1,36 @@
+package cases
+
+import (
+	"sync"
+	"time"
+)
+
+// Dial is a clock that moves only when it is turned.
+type Dial struct {
+	mu     sync.Mutex
+	now    time.Time
+	alarms map[chan time.Time]time.Time
+}
+
+func (d *Dial) after(span time.Duration) <-chan time.Time {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	ring := make(chan time.Time, 1)
+	d.alarms[ring] = d.now.Add(span)
+	return ring
+}
+
+func (d *Dial) Sleep(span time.Duration) { <-d.after(span) }
+
+func (d *Dial) Turn(span time.Duration) (pending int) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.now = d.now.Add(span)
+	for ring, due := range d.alarms {
+		if !due.After(d.now) {
+			ring <- d.now
+			delete(d.alarms, ring)
+		}
+	}
+	return len(d.alarms)
+}
