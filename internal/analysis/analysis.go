@@ -156,6 +156,7 @@ func (r *Run) Finish() {
 		}
 	}
 	finding.Sort(r.Findings)
+	r.Findings = mergeInstantiations(r.Findings)
 }
 
 // A Pass is one analyzer's part in a run.

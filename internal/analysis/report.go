@@ -1,7 +1,9 @@
 package analysis
 
 import (
+	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/syncscope/syncscope/internal/analysis/stacks"
 	"github.com/syncscope/syncscope/internal/finding"
@@ -47,6 +49,43 @@ func outranks(a, b finding.Finding) bool {
 		return finding.Compare(a.Severity, b.Severity) < 0
 	}
 	return a.Evidence == finding.Observed && b.Evidence != finding.Observed
+}
+
+// mergeInstantiations makes one finding of those that differ only in the type arguments
+// of generic code, which are part of a function's name and so of an ID. Of sorted
+// findings it keeps the first, with the others' IDs as aliases.
+func mergeInstantiations(findings []finding.Finding) []finding.Finding {
+	var merged []finding.Finding
+	first := map[string]int{}
+	for _, f := range findings {
+		key := genericPlaces(f)
+		at, repeated := first[key]
+		if !repeated || key == "" {
+			first[key], merged = len(merged), append(merged, f)
+			continue
+		}
+		kept := &merged[at]
+		kept.Count = max(kept.Count, 1) + max(f.Count, 1)
+		kept.Aliases = slices.Concat(kept.Aliases, []string{f.ID}, f.Aliases)
+	}
+	return merged
+}
+
+// genericPlaces describes where a finding holds and blocks, or returns "" if that is
+// not in generic code.
+func genericPlaces(f finding.Finding) string {
+	var places []string
+	generic := false
+	for _, s := range f.Sites {
+		if s.Status != "" {
+			places = append(places, fmt.Sprint(s.Status, s.File, s.Line))
+			generic = generic || strings.Contains(s.Function, "[")
+		}
+	}
+	if !generic {
+		return ""
+	}
+	return fmt.Sprint(f.Kind, f.Evidence, slices.Compact(slices.Sorted(slices.Values(places))))
 }
 
 // Recur counts another occurrence of a finding, if it has been reported with at

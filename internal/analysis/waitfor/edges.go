@@ -316,6 +316,9 @@ func (l *linker) handedTo(past *Past, o *state.Object) []*Node {
 // linkToKeptOut guesses that a goroutine which waits with a lock held is waiting for
 // one of those who want that lock, unless its counterpart is known to have left.
 func (l *linker) linkToKeptOut(n *Node, keptOut []*Node) {
+	if len(keptOut) > 0 && l.Moment == Exited && l.AwaitsFakeClock(n) {
+		return // its counterpart is the test, which has left
+	}
 	for _, other := range keptOut {
 		var object *state.Object
 		for _, side := range n.Awaits {

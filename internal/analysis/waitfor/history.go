@@ -10,6 +10,7 @@ import (
 	"github.com/syncscope/syncscope/internal/analysis/lockset"
 	"github.com/syncscope/syncscope/internal/analysis/stacks"
 	"github.com/syncscope/syncscope/internal/idioms"
+	"github.com/syncscope/syncscope/internal/source/predicate"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -19,6 +20,7 @@ type History struct {
 	pass       *analysis.Pass
 	locks      *lockset.Sets
 	order      *hb.Order
+	source     *predicate.Reader
 	goroutines *analysis.Table[trace.GoID, goroutine]
 	objects    *analysis.Table[trace.ObjectID, Past]
 	final      *Graph
@@ -81,7 +83,7 @@ const maxEdges = 8
 
 func start(pass *analysis.Pass) any {
 	h := &History{
-		pass: pass, locks: lockset.Of(pass), order: hb.Of(pass),
+		pass: pass, locks: lockset.Of(pass), order: hb.Of(pass), source: predicate.NewReader(pass.Source),
 		goroutines: analysis.PerGoroutine[goroutine](pass), objects: analysis.PerObject[Past](pass),
 	}
 	pass.On(h.onLifecycle, trace.OpGo, trace.OpStart, trace.OpEnd, trace.OpSleep, trace.OpArm)

@@ -89,7 +89,10 @@ type Node struct {
 	// Frozen says that it waits for the clock of a testing/synctest bubble, which
 	// stands still because another goroutine there waits for a lock.
 	Frozen bool
-	Edges  []Edge
+	// Expected says that it was left in a bubble, and that the program went on to its
+	// end. So a test has recovered from the bubble's deadlock, and asked for it.
+	Expected bool
+	Edges    []Edge
 	// Birth is the go statement or the timer that started it, if known. Origin is
 	// the nearest such event, among its ancestors too, that the user's code caused.
 	Birth, Origin state.Mark
@@ -234,6 +237,7 @@ func (g *Graph) addNode(goroutine *state.Goroutine, wentOn bool) {
 	default:
 		n.Blocked = n.awaitsLock() && !n.Cancellable()
 	}
+	n.Expected = n.Blocked && n.InBubble && g.Moment == Exited && g.history.pass.State.Exited
 	g.Nodes, g.byID[goroutine.ID] = append(g.Nodes, n), n
 }
 
@@ -256,6 +260,12 @@ func (g *Graph) Node(id trace.GoID) *Node { return g.byID[id] }
 
 // Waited returns for how long n has been blocked, as far as is known.
 func (g *Graph) Waited(n *Node) time.Duration { return g.Now - n.At.Time }
+
+// AwaitsFakeClock reports whether n, in a test, waits for the time on a channel that
+// is no timer's. Only the test moves such a clock.
+func (g *Graph) AwaitsFakeClock(n *Node) bool {
+	return n.Test != "" && n.WaitsOn(trace.KindChan) && !n.At.Flags.Has(trace.Timer) && stacks.ByUser(n.At.Stack) && g.history.source.AwaitsTime(n.At.Stack)
+}
 
 // TimersPending reports whether a time.AfterFunc has yet to run.
 func (g *Graph) TimersPending() bool { return len(g.timers) > 0 }

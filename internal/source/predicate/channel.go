@@ -3,6 +3,7 @@ package predicate
 import (
 	"cmp"
 	"go/ast"
+	"go/token"
 	"go/types"
 	"maps"
 	"slices"
@@ -105,6 +106,38 @@ func (r *Reader) AwaitsTime(s *trace.Stack) bool {
 	})
 }
 
+// TestsLength reports whether the send or receive at s is made only after a test of
+// its channel's length, which is meant to keep it from blocking.
+func (r *Reader) TestsLength(s *trace.Stack) bool {
+	return memo(r, question{name: "tests length", stack: s}, func() bool {
+		g, at := r.locate(s, func(in *instruction) bool { return in.kind == receive || in.kind == send })
+		if g == nil {
+			return false
+		}
+		fn := at.in.fn
+		var channel ast.Expr
+		switch n := at.syntax.(type) {
+		case *ast.UnaryExpr:
+			channel = n.X
+		case *ast.SendStmt:
+			channel = n.Chan
+		default:
+			return false
+		}
+		return slices.ContainsFunc(g.approach(g.entry(at.in), at, at.in.isLeftBy).guards, func(test guard) bool {
+			if test.in != at.in || !test.isOpenTest() {
+				return false
+			}
+			for n := range load.Walk(test.expr) {
+				if c, ok := n.(*ast.CallExpr); ok && fn.Op(c) == idioms.Len && types.ExprString(fn.Operand(c)) == types.ExprString(channel) {
+					return true
+				}
+			}
+			return false
+		})
+	})
+}
+
 // TimesOut reports whether the select at s gives up when its timer fires, and
 // does not take that as the cue to look again.
 func (r *Reader) TimesOut(s *trace.Stack) bool {
@@ -185,7 +218,7 @@ func (r *Reader) Stop(s *trace.Stack) (how string, ok bool) {
 		// A case stops the worker if it never waits again, or if it can see that its channel is closed.
 		ends := !g.reach(g.next(at)[i:i+1], at.in.isLeftBy).has(at)
 		assignment, _ := clause.Comm.(*ast.AssignStmt)
-		ok = ok || hasStopMessage(clause)
+		ok = ok || hasStopMessage(at.in.fn, clause)
 		if channel == nil || !ends && (assignment == nil || len(assignment.Lhs) < 2) {
 			continue
 		}
@@ -197,27 +230,44 @@ func (r *Reader) Stop(s *trace.Stack) (how string, ok bool) {
 	return how, ok || how != ""
 }
 
-// hasStopMessage reports whether a case switches on the message that it receives, and
-// returns for some message.
-func hasStopMessage(clause *ast.CommClause) bool {
-	if _, keepsMessage := clause.Comm.(*ast.AssignStmt); !keepsMessage {
+// hasStopMessage reports whether a case looks at the message that it receives, and
+// leaves its loop for some message.
+func hasStopMessage(fn *load.Func, clause *ast.CommClause) bool {
+	received, keepsMessage := clause.Comm.(*ast.AssignStmt)
+	if !keepsMessage {
 		return false
 	}
 	for _, stmt := range clause.Body {
-		var body *ast.BlockStmt
+		var branches []ast.Stmt
 		switch stmt := stmt.(type) {
 		case *ast.TypeSwitchStmt:
-			body = stmt.Body
+			branches = stmt.Body.List
 		case *ast.SwitchStmt:
-			body = stmt.Body
-		default:
-			continue
-		}
-		for _, c := range body.List {
-			if slices.ContainsFunc(c.(*ast.CaseClause).Body, func(s ast.Stmt) bool { _, returns := s.(*ast.ReturnStmt); return returns }) {
-				return true
+			branches = stmt.Body.List
+		case *ast.IfStmt:
+			if message := fn.Var(received.Lhs[0]); message != nil && mentions(fn, stmt.Cond, message) {
+				branches = []ast.Stmt{&ast.CaseClause{Body: stmt.Body.List}}
 			}
+		}
+		if slices.ContainsFunc(branches, func(c ast.Stmt) bool { return slices.ContainsFunc(c.(*ast.CaseClause).Body, leavesLoop) }) {
+			return true
 		}
 	}
 	return false
+}
+
+func mentions(fn *load.Func, e ast.Expr, v *types.Var) bool {
+	for n := range load.Walk(e) {
+		if name, ok := n.(*ast.Ident); ok && fn.Var(name) == v {
+			return true
+		}
+	}
+	return false
+}
+
+// leavesLoop reports whether a statement in a select leaves the loop around it.
+func leavesLoop(s ast.Stmt) bool {
+	jump, jumps := s.(*ast.BranchStmt)
+	_, returns := s.(*ast.ReturnStmt)
+	return returns || jumps && jump.Label != nil && jump.Tok != token.CONTINUE
 }

@@ -3,6 +3,7 @@ package predicate
 import (
 	"go/ast"
 	"go/token"
+	"go/types"
 	"slices"
 
 	"github.com/syncscope/syncscope/internal/idioms"
@@ -67,6 +68,9 @@ func (r *Reader) Wait(op trace.Op, wait, lock *trace.Stack) *Wait {
 		}
 		w := &waitSearch{Wait: &Wait{Known: true}, graph: g, at: at, holds: op == trace.OpWait}
 		w.findLock(r.frames(lock, acquires))
+		if !w.holds && w.isInCallback() {
+			return &Wait{Known: true, predicate: new(predicate)}
+		}
 		w.findPredicate()
 		if w.findLoop(); !w.holds && w.isEventLoop() {
 			return &Wait{Known: true, predicate: new(predicate)}
@@ -113,6 +117,18 @@ func (w *waitSearch) findLock(frames []frame) {
 			return
 		}
 	}
+}
+
+// isInCallback reports whether the wait is in a function that the monitor was given
+// to run. It is then the caller's own work, and no wait for the monitor's state.
+func (w *waitSearch) isInCallback() bool {
+	for a := w.at.in; a != w.owner && a.caller != nil; a = a.caller {
+		if v := a.caller.fn.Var(a.site.syntax.(*ast.CallExpr).Fun); v != nil && v.Kind() == types.ParamVar {
+			binder, _ := a.caller.argument(v)
+			return w.taken != nil && (binder == nil || binder.isOutside(w.owner))
+		}
+	}
+	return false
 }
 
 func (w *waitSearch) findPredicate() {

@@ -59,7 +59,7 @@ func joinsSleeper(c *waitfor.Cycle) bool {
 
 func report(pass *analysis.Pass, g *waitfor.Graph, chosen func(*waitfor.Cycle) bool) {
 	seen := g.Explained(pass)
-	cycles := slices.DeleteFunc(slices.Clone(g.Cycles), func(c *waitfor.Cycle) bool { return seen[c.Path[0]] || !chosen(c) })
+	cycles := slices.DeleteFunc(slices.Clone(g.Cycles), func(c *waitfor.Cycle) bool { return seen[c.Path[0]] || c.Path[0].Expected || !chosen(c) })
 	for _, c := range cycles {
 		for _, n := range c.Members {
 			seen[n] = true // a cycle behind another is a bug of its own

@@ -78,7 +78,7 @@ func (d describer) describe(chain []*waitfor.Node, r rating) finding.Finding {
 
 func who(n *waitfor.Node) string {
 	switch {
-	case n.Testing:
+	case n.Testing && !n.Expected:
 		return "the test"
 	case n.Main:
 		return "the main goroutine"
@@ -127,6 +127,8 @@ func (d describer) causeOf(n *waitfor.Node) cause {
 		return d.inLibrary(n, known)
 	}
 	switch {
+	case n.Expected:
+		return cause{detail: "Its testing/synctest bubble ended in a deadlock, which the test recovered from."}
 	case n.Parked:
 		return cause{detail: "It rests in an empty select.", fix: "release what others wait for before the empty select"}
 	case n.State == trace.StateExternal:
@@ -208,7 +210,7 @@ func (d describer) onObject(n *waitfor.Node, side waitfor.Side) cause {
 	switch {
 	case n.At.Flags.Has(trace.Timer):
 		return d.onTimer(o)
-	case d.awaitsFakeClock(n):
+	case d.graph.AwaitsFakeClock(n):
 		return cause{detail: "It waits for a fake clock, which the test did not move far enough.", fix: "advance the clock after the wait has begun"}
 	case len(n.Awaits) > 1:
 		return cause{
@@ -239,12 +241,6 @@ func (d describer) onObject(n *waitfor.Node, side waitfor.Side) cause {
 		return cause{detail: "The context was never cancelled.", fix: "call the context's cancel function on every path"}
 	}
 	return cause{fix: "close the channel when there is no more to send, or receive in a select with a way out, such as a context"}
-}
-
-// awaitsFakeClock reports whether n, in a test, waits for the time on a channel that
-// is no timer's. Only the test moves such a clock.
-func (d describer) awaitsFakeClock(n *waitfor.Node) bool {
-	return n.Test != "" && n.WaitsOn(trace.KindChan) && !n.At.Flags.Has(trace.Timer) && stacks.ByUser(n.At.Stack) && d.source.AwaitsTime(n.At.Stack)
 }
 
 // onTimer explains a receive from a timer that is not running.

@@ -62,6 +62,8 @@ func (c *checker) severity(n *waitfor.Node) finding.Severity {
 	switch {
 	case n.InTesting():
 		return ""
+	case n.Expected:
+		return finding.Note
 	case n.Testing && (g.Moment == waitfor.Stopped || g.Moment == waitfor.TimedOut) && c.cannotFinish(n):
 		return finding.Error
 	case n.Parked && n.Main && !g.Stalled, onlyIdle:
@@ -112,7 +114,7 @@ func (c *checker) testIsToBlame(n *waitfor.Node) bool {
 	if edge := heldAgainst(n); edge.Hold.Valid() {
 		return stacks.InTestFile(edge.Hold.Stack) || edge.To != nil && edge.To.Parked
 	}
-	if stacks.InTestFile(n.At.Stack) || c.awaitsFakeClock(n) {
+	if stacks.InTestFile(n.At.Stack) || c.graph.AwaitsFakeClock(n) {
 		return true
 	}
 	return slices.ContainsFunc(n.Awaits, func(side waitfor.Side) bool {

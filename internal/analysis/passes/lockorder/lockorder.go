@@ -169,6 +169,9 @@ func (c *checker) reportCycle(cycle candidate) bool {
 	case c.assumes(cycle) || c.Info.MissingStart || cycle.has(trace.KindOnce):
 		// A Once that is done blocks nobody again, and a gate may predate the trace.
 		return false
+	case !slices.ContainsFunc(cycle.Edges, func(e *lockgraph.Edge) bool { return e.To.Kind != trace.KindChan }):
+		// Channels that pass a turn along look like locks, and order their users by doing so.
+		return false
 	default:
 		f := c.describe(id, cycle)
 		if orderedByChance(cycle.witnesses) {

@@ -34,3 +34,15 @@ func (d *Dial) Turn(span time.Duration) (pending int) {
 	}
 	return len(d.alarms)
 }
+
+// A Pacer lets one caller go on in each interval.
+type Pacer struct {
+	mu   sync.Mutex
+	Dial *Dial
+}
+
+func (p *Pacer) Wait(interval time.Duration) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.Dial.Sleep(interval)
+}

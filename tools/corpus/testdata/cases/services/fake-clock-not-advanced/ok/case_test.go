@@ -15,3 +15,15 @@ func TestEarlyTurnWakesNobody(t *testing.T) {
 		t.Fatalf("%d alarms are pending", pending)
 	}
 }
+
+func TestCallersQueueAtThePacer(t *testing.T) {
+	p := &Pacer{Dial: &Dial{alarms: map[chan time.Time]time.Time{}}}
+	go p.Wait(time.Hour)
+	go p.Wait(time.Hour)
+	for p.Dial.Turn(0) == 0 {
+		time.Sleep(time.Millisecond)
+	}
+	if pending := p.Dial.Turn(time.Minute); pending != 1 {
+		t.Fatalf("%d alarms are pending", pending)
+	}
+}

@@ -1,0 +1,3 @@
+package cases
+
+func First(values <-chan int) int { return <-values }
