@@ -264,7 +264,11 @@ func (g *Graph) Waited(n *Node) time.Duration { return g.Now - n.At.Time }
 // AwaitsFakeClock reports whether n, in a test, waits for the time on a channel that
 // is no timer's. Only the test moves such a clock.
 func (g *Graph) AwaitsFakeClock(n *Node) bool {
-	return n.Test != "" && n.WaitsOn(trace.KindChan) && !n.At.Flags.Has(trace.Timer) && stacks.ByUser(n.At.Stack) && g.history.source.AwaitsTime(n.At.Stack)
+	if n.Test == "" || !n.Recorded || !stacks.ByUser(n.At.Stack) {
+		return false
+	}
+	realTimer := n.At.Flags.Has(trace.Timer) || slices.ContainsFunc(n.Wait.Cases, func(c state.Case) bool { return c.Flags.Has(trace.Timer) })
+	return !realTimer && g.history.source.AwaitsTime(n.At.Stack)
 }
 
 // TimersPending reports whether a time.AfterFunc has yet to run.

@@ -89,7 +89,17 @@ func isDone(fn *load.Func, channel ast.Expr) bool {
 	return ok && fn.Op(c) == idioms.ContextDone
 }
 
-// AwaitsTime reports whether s is a plain receive from a channel that carries the time.
+// isLentSignal reports whether a channel is like a context's: a call returns it, it
+// carries nothing, and only its owner can close it.
+func isLentSignal(fn *load.Func, channel ast.Expr) bool {
+	if _, called := ast.Unparen(channel).(*ast.CallExpr); !called || !load.IsChannel(fn.TypeOf(channel)) {
+		return false
+	}
+	t := fn.TypeOf(channel).Underlying().(*types.Chan)
+	return t.Dir() == types.RecvOnly && isEmptyStruct(t.Elem())
+}
+
+// AwaitsTime reports whether the receive or select at s is on a channel that carries the time.
 func (r *Reader) AwaitsTime(s *trace.Stack) bool {
 	return memo(r, question{name: "awaits time", stack: s}, func() bool {
 		frames := r.frames(s, receives)
@@ -102,7 +112,7 @@ func (r *Reader) AwaitsTime(s *trace.Stack) bool {
 		case *ast.UnaryExpr:
 			return isTimer(frames[0].fn, n.X)
 		}
-		return false
+		return slices.ContainsFunc(frames[0].at.cases, func(c *ast.CommClause) bool { return isTimer(frames[0].fn, receivedFrom(c)) })
 	})
 }
 
@@ -225,7 +235,7 @@ func (r *Reader) Stop(s *trace.Stack) (how string, ok bool) {
 		if how = cmp.Or(how, find(channel, idioms.Close)); ends && how == "" {
 			how = find(channel, idioms.Send)
 		}
-		ok = ok || isDone(at.in.fn, channel)
+		ok = ok || isDone(at.in.fn, channel) || isLentSignal(at.in.fn, channel)
 	}
 	return how, ok || how != ""
 }

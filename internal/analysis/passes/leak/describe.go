@@ -64,7 +64,7 @@ func (d describer) describe(chain []*waitfor.Node, r rating) finding.Finding {
 		if known, ok := head.KnownWait(); ok {
 			f.Message = who(head) + " waits for ever for " + known.For
 		}
-	case r.hung && head.Recorded:
+	case r.hung && head.Recorded && d.graph.Waited(head) >= time.Second:
 		f.Message = fmt.Sprintf("%s, and has waited for %v", what, d.graph.Waited(head).Round(100*time.Millisecond))
 		why.detail = cmp.Or(why.detail, "Nothing has ended the wait, although other goroutines or timers are still active.")
 	case r.hung:

@@ -109,13 +109,14 @@ func (r *recorder) pair(side *side, w *heldWait, need *dependency) (c candidate,
 	}
 	alone, possible := w.dependsOn(side, need)
 	for _, assumes := range []bool{
-		!alone,                           // that nobody else ends the wait
-		w.escapes,                        // that no other case or context does
-		need.relayed,                     // that the counterpart needed what it had heard
-		readers,                          // that a writer comes between the readers
-		c.via != nil,                     // that the third goroutine is there at that moment
-		need.lock.Kind == trace.KindOnce, // that the Once is not done yet
-		lock.HandedOver,                  // that nobody unlocks for the waiter
+		!alone,                            // that nobody else ends the wait
+		w.escapes,                         // that no other case or context does
+		need.service.Flags.Has(trace.Try), // that the waiter counts on an operation that may be skipped
+		need.relayed,                      // that the counterpart needed what it had heard
+		readers,                           // that a writer comes between the readers
+		c.via != nil,                      // that the third goroutine is there at that moment
+		need.lock.Kind == trace.KindOnce,  // that the Once is not done yet
+		lock.HandedOver,                   // that nobody unlocks for the waiter
 		need.kept && !w.blocked && need.service.Op == trace.OpClose, // that the waiter has not seen, under the lock, that it need not wait
 		r.source.TestsLength(w.at.Stack),                            // that another goroutine comes between the test and the wait
 		idioms.Network.OnStack(need.at.Stack),                       // that the network does not order the two
