@@ -6,17 +6,19 @@ package shadow
 import (
 	"context"
 	"crypto/sha256"
+	"embed"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"go/version"
-	"maps"
+	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"runtime"
-	"slices"
 	"strings"
+
+	"github.com/syncscope/syncscope/internal"
 )
 
 const supported = "syncscope instruments Go 1.26 and 1.27; to get one for this command alone, " +
@@ -65,16 +67,16 @@ type Root struct {
 // Prepare returns the toolchain's shadow, making it if need be. Several
 // processes may do so at once: each builds aside, and the first to finish wins.
 func Prepare(t Toolchain) (*Root, error) {
-	files, err := generate(t.GOROOT)
-	if err != nil {
-		return nil, fmt.Errorf("%s cannot be instrumented (%w): %s", t.GOVERSION, err, supported)
-	}
 	cache, err := CacheDir()
 	if err != nil {
 		return nil, err
 	}
-	root := &Root{Toolchain: t, Dir: filepath.Join(cache, rootPrefix+fingerprint(t, files))}
+	root := &Root{Toolchain: t, Dir: filepath.Join(cache, rootPrefix+fingerprint(t))}
 	if !root.usable() {
+		files, err := generate(t.GOROOT)
+		if err != nil {
+			return nil, fmt.Errorf("%s cannot be instrumented (%w): %s", t.GOVERSION, err, supported)
+		}
 		if err := root.create(files); err != nil {
 			return nil, fmt.Errorf("cannot write the instrumented standard library (set %s to another folder): %w", EnvCache, err)
 		}
@@ -84,12 +86,29 @@ func Prepare(t Toolchain) (*Root, error) {
 	return root, nil
 }
 
-func fingerprint(t Toolchain, files map[string][]byte) string {
+//go:embed *.go
+var ownSources embed.FS
+
+// fingerprint hashes all that a shadow is made from, this package included. That takes
+// far less time than making it. A file that cannot be read is for generate to report.
+func fingerprint(t Toolchain) string {
 	hash := sha256.New()
 	fmt.Fprintln(hash, t.GOROOT, t.GOVERSION)
-	for _, name := range slices.Sorted(maps.Keys(files)) {
-		fmt.Fprintln(hash, name, len(files[name]))
-		hash.Write(files[name])
+	add := func(from fs.FS, name string) {
+		text, _ := fs.ReadFile(from, name)
+		fmt.Fprintln(hash, name, len(text))
+		hash.Write(text)
+	}
+	for _, p := range allPatches() {
+		add(os.DirFS(filepath.Join(t.GOROOT, "src")), p.file)
+	}
+	for _, sources := range []fs.FS{internal.Sources, ownSources} {
+		_ = fs.WalkDir(sources, ".", func(name string, entry fs.DirEntry, err error) error {
+			if err == nil && !entry.IsDir() && !strings.HasSuffix(name, "_test.go") {
+				add(sources, name)
+			}
+			return err
+		})
 	}
 	return fmt.Sprintf("%x", hash.Sum(nil)[:6])
 }
