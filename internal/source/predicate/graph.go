@@ -31,6 +31,8 @@ type graph struct {
 	lock lock
 	// operands counts those read for the current test.
 	operands int
+	// flat says that only the recorded calls are inlined.
+	flat bool
 }
 
 // An activation is one call of a function.
@@ -100,7 +102,7 @@ func (g *graph) callee(a *activation, site *instruction) *activation {
 	if a.callees == nil {
 		a.callees = map[*instruction]*activation{}
 	}
-	if site.op == idioms.Unknown && a.depth < maxDepth && len(g.steps) < maxSteps {
+	if !g.flat && site.op == idioms.Unknown && a.depth < maxDepth && len(g.steps) < maxSteps {
 		binder, binding := a, site.syntax.(*ast.CallExpr)
 		for {
 			outer, argument := binder.argument(binder.fn.Var(binding.Fun))

@@ -1,6 +1,7 @@
 package predicate
 
 import (
+	"cmp"
 	"go/ast"
 	"go/token"
 	"go/types"
@@ -58,17 +59,11 @@ type Wait struct {
 // that began at lock. op is trace.OpWait, trace.OpRecv or trace.OpSleep.
 func (r *Reader) Wait(op trace.Op, wait, lock *trace.Stack) *Wait {
 	return memo(r, question{"wait", wait, lock}, func() *Wait {
-		wanted := receives
-		if op != trace.OpRecv {
-			wanted = calls(idioms.CondWait, idioms.Sleep)
-		}
-		g, at := r.locate(wait, wanted)
-		if g == nil {
+		w := r.beginSearch(op, wait, lock)
+		if w == nil {
 			return &Wait{predicate: new(predicate)}
 		}
-		w := &waitSearch{Wait: &Wait{Known: true}, graph: g, at: at, holds: op == trace.OpWait}
-		w.findLock(r.frames(lock, acquires))
-		if !w.holds && w.isInCallback() {
+		if !w.holds && (w.taken == nil || w.isInCallback() || w.sectionTellsNothing() || !r.beginSearch(op, wait, lock).isConditional()) {
 			return &Wait{Known: true, predicate: new(predicate)}
 		}
 		w.findPredicate()
@@ -79,6 +74,21 @@ func (r *Reader) Wait(op trace.Op, wait, lock *trace.Stack) *Wait {
 		w.Unguarded, w.PerWaiter, w.Keyed = w.unguarded, w.perCall, w.keyed
 		return w.Wait
 	})
+}
+
+// beginSearch finds a wait and its Lock in the source, or returns nil.
+func (r *Reader) beginSearch(op trace.Op, wait, lock *trace.Stack) *waitSearch {
+	wanted := receives
+	if op != trace.OpRecv {
+		wanted = calls(idioms.CondWait, idioms.Sleep)
+	}
+	g, at := r.locate(wait, wanted)
+	if g == nil {
+		return nil
+	}
+	w := &waitSearch{Wait: &Wait{Known: true}, graph: g, at: at, holds: op == trace.OpWait}
+	w.findLock(r.frames(lock, acquires))
+	return w
 }
 
 // A waitSearch works a Wait out.
@@ -125,10 +135,33 @@ func (w *waitSearch) isInCallback() bool {
 	for a := w.at.in; a != w.owner && a.caller != nil; a = a.caller {
 		if v := a.caller.fn.Var(a.site.syntax.(*ast.CallExpr).Fun); v != nil && v.Kind() == types.ParamVar {
 			binder, _ := a.caller.argument(v)
-			return w.taken != nil && (binder == nil || binder.isOutside(w.owner))
+			return binder == nil || binder.isOutside(w.owner)
 		}
 	}
 	return false
+}
+
+// sectionTellsNothing reports whether the whole critical section is inside a call
+// whose results are not used, as with a logger's. No test can depend on what it saw.
+func (w *waitSearch) sectionTellsNothing() bool {
+	for a := w.taken.in; a != w.owner; a = a.caller {
+		if _, unused := a.caller.fn.Parent(a.site.syntax).(*ast.ExprStmt); !unused {
+			continue
+		}
+		if !w.reach(w.acquired(w.taken), func(s *step) bool { return w.releases(s) || a.isLeftBy(s) }).any(a.isLeftBy) {
+			return true
+		}
+	}
+	return false
+}
+
+// isConditional reports whether any test can avoid the wait. Most receives have none,
+// and that shows without reading the functions that are called on the way. The search
+// is of no use afterwards.
+func (w *waitSearch) isConditional() bool {
+	w.flat = true
+	outer := cmp.Or(w.owner.caller, w.owner)
+	return slices.ContainsFunc(w.approach(w.entry(outer), w.at, outer.isLeftBy).guards, func(g guard) bool { return g.kind == test })
 }
 
 func (w *waitSearch) findPredicate() {
@@ -169,7 +202,7 @@ func (w *waitSearch) findPredicate() {
 // waits for. A receive or a sleep has many other reasons, so there they must
 // concern a variable that it has read under the lock.
 func (w *waitSearch) isPredicate() bool {
-	if w.holds || w.taken == nil {
+	if w.holds {
 		return w.readsState()
 	}
 	held := w.reach(append(w.before.filter(w.retakes), w.taken), w.releases)
@@ -264,7 +297,7 @@ func (w *waitSearch) uses(s *step) bool {
 // isEventLoop reports whether the wait is repeated with no return to the Lock or to a
 // test. Then it is for one message after another, and not for what was tested before.
 func (w *waitSearch) isEventLoop() bool {
-	return !w.Retests && w.taken != nil && slices.ContainsFunc(w.at.loops(), func(l activeLoop) bool { return !l.contains(w.taken) })
+	return !w.Retests && slices.ContainsFunc(w.at.loops(), func(l activeLoop) bool { return !l.contains(w.taken) })
 }
 
 // findLoop looks for the wait loop: the innermost one in which the woken
