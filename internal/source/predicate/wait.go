@@ -175,9 +175,14 @@ func (w *waitSearch) findPredicate() {
 	if w.taken != nil {
 		from = w.acquired(w.taken)
 	}
+	leaves := func(s *step) bool { return startsRound(s) || w.owner.isLeftBy(s) }
 	w.before = w.approach(from, w.at, func(s *step) bool {
-		return startsRound(s) || w.owner.isLeftBy(s) || w.taken != nil && (w.holds && w.releases(s) || !w.holds && w.retakes(s))
+		return leaves(s) || w.taken != nil && (w.holds && w.releases(s) || !w.holds && w.retakes(s))
 	})
+	if w.holds && len(w.before.steps) == 0 {
+		// The run got here with the lock, so an Unlock on the way is one that it skipped.
+		w.before = w.approach(from, w.at, leaves)
+	}
 	w.registered = w.effects(w.before.filter(w.before.isCertain)...)
 	w.Registers = len(w.registered) > 0
 	w.read(func(*step) bool { return true })

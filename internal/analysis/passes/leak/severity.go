@@ -109,13 +109,18 @@ func (c *checker) stranded(n *waitfor.Node) bool {
 }
 
 // testIsToBlame reports whether the code of a test is what n is stuck in, or what it
-// is stuck for: the holder of its lock, or the other end of its channel.
+// is stuck for: the holder of its lock, or the other end of its channel or condition.
 func (c *checker) testIsToBlame(n *waitfor.Node) bool {
 	if edge := heldAgainst(n); edge.Hold.Valid() {
 		return stacks.InTestFile(edge.Hold.Stack) || edge.To != nil && edge.To.Parked
 	}
 	if stacks.InTestFile(n.At.Stack) || c.graph.AwaitsFakeClock(n) {
 		return true
+	}
+	if n.WaitsOn(trace.KindCond) {
+		// A test that starts a consumer, and feeds it itself, has given it too little.
+		feeder := c.graph.LastServer(n.Awaits[0], true)
+		return feeder.Valid() && feeder.G.Tested && n.Birth.G == feeder.G && stacks.InTestFile(n.Birth.Stack)
 	}
 	return slices.ContainsFunc(n.Awaits, func(side waitfor.Side) bool {
 		if side.Object.Kind != trace.KindChan || len(n.Awaits) > 1 && side != n.MainSide() {
