@@ -59,6 +59,12 @@ func TestMisuse(t *testing.T) {
 			s.Test.Emit(trace.Event{Op: trace.OpTestEnd, Flags: trace.Failed, Text: "TestIt"})
 			s.Leave()
 		}), seen + "provoke"},
+		"a close that its function recovers from, in a test that fails": {func(s *scene) {
+			nudge := s.Chan("nudge", 0)
+			breakRule(s.In(s.Test, "closeOnce", "close(b").Do(trace.OpClose, nudge), nudge, wire.RuleCloseOfClosed)
+			s.Test.Emit(trace.Event{Op: trace.OpTestEnd, Flags: trace.Failed, Text: "TestIt"})
+			s.Leave()
+		}, warned + "closeOnce"},
 		"never released, and wanted": {func(s *scene) {
 			s.Lock(s.X, "put").End()
 			s.In(s.Y, "size", "Lock").Block(s.Mu)

@@ -50,7 +50,7 @@ func (c *checker) brokeRule(step *state.Step) {
 		case form == copied && (on == nil || on.Kind != trace.KindCond): // only a copied condition panics
 			f.Severity, f.Detail = finding.Warning, "A copy has the state that the original had at that moment, and excludes nobody who uses the original."
 		case rule != wire.RuleUnlocked && rule != waitUnlocked && c.mayBeOnPurpose(at, on): // those two cannot be recovered from
-			f.Severity, f.Detail = finding.Warning, "The program went on and nothing failed, so this may be on purpose."
+			f.Severity, f.Detail = finding.Warning, "The panic was recovered and the program went on, so this may be on purpose."
 		}
 		return f
 	})
@@ -60,7 +60,7 @@ func (c *checker) brokeRule(step *state.Step) {
 // or by code that expects it. One that the program's outer code swallows is a bug.
 func (c *checker) mayBeOnPurpose(at state.Mark, on *trace.Object) bool {
 	wentOn := c.State.Over || c.Info.MissingEnd
-	if !wentOn || c.outcome.Hung(at.G) || c.outcome.Failed(at.G.Test) {
+	if !wentOn || c.outcome.Hung(at.G) {
 		return false
 	}
 	// To send or close, and recover in the same function, is a way to ask whether a channel is closed.
@@ -69,7 +69,7 @@ func (c *checker) mayBeOnPurpose(at state.Mark, on *trace.Object) bool {
 			return true
 		}
 	}
-	return !c.monitors.Source.Recovers(at.Stack)
+	return !c.outcome.Failed(at.G.Test) && !c.monitors.Source.Recovers(at.Stack)
 }
 
 // leadUp returns the earlier steps that make the breaking of a rule understood.

@@ -306,3 +306,9 @@ func provoke(t *testing.T, b *box) {
 	defer func() { _ = recover() }()
 	b.wg.Done()
 }
+
+func closeOnce(b *box) (first bool) {
+	defer func() { first = recover() == nil }()
+	close(b.nudge)
+	return
+}
