@@ -63,39 +63,51 @@ func TopTest(name string) string {
 // Arrivals counts how often each test has come to each point, so that a pause
 // can skip the arrivals before the one that matters. The zero value is ready.
 type Arrivals struct {
-	latest map[*trace.Stack]arrivalCounter // saves working out a stack's point each time
-	counts map[arrivalPoint]*int
+	byStack map[*trace.Stack]*arrivalPoint // saves working out a stack's point each time
+	byLines map[pointLines]*arrivalPoint
 }
 
-type arrivalCounter struct {
-	test  string
-	count *int
-}
+type pointLines [schedule.FramesMatched]stacks.Line
 
+// An arrivalPoint has the count of the test that came last, and those of the others.
 type arrivalPoint struct {
-	test  string
-	lines [schedule.FramesMatched]stacks.Line
+	test   string
+	count  int
+	others map[string]int
 }
 
 // Count returns the number of arrivals before this one.
 func (a *Arrivals) Count(m state.Mark) int {
-	c := a.latest[m.Stack]
-	if c.count == nil || c.test != m.G.Test {
-		if a.latest == nil {
-			a.latest, a.counts = map[*trace.Stack]arrivalCounter{}, map[arrivalPoint]*int{}
-		}
-		point := arrivalPoint{test: m.G.Test}
-		for i, f := range (schedule.Point{Stack: m.Stack}).Frames() {
-			point.lines[i] = stacks.Line{File: f.File, Line: f.Line}
-		}
-		if a.counts[point] == nil {
-			a.counts[point] = new(int)
-		}
-		c = arrivalCounter{m.G.Test, a.counts[point]}
-		a.latest[m.Stack] = c
+	p := a.byStack[m.Stack]
+	if p == nil {
+		p = a.addStack(m)
 	}
-	*c.count++
-	return *c.count - 1
+	if p.test != m.G.Test {
+		if p.others == nil {
+			p.others = map[string]int{}
+		}
+		p.others[p.test] = p.count
+		p.test, p.count = m.G.Test, p.others[m.G.Test]
+	}
+	p.count++
+	return p.count - 1
+}
+
+func (a *Arrivals) addStack(m state.Mark) *arrivalPoint {
+	if a.byStack == nil {
+		a.byStack, a.byLines = map[*trace.Stack]*arrivalPoint{}, map[pointLines]*arrivalPoint{}
+	}
+	var lines pointLines
+	for i, f := range (schedule.Point{Stack: m.Stack}).Frames() {
+		lines[i] = stacks.Line{File: f.File, Line: f.Line}
+	}
+	p := a.byLines[lines]
+	if p == nil {
+		p = &arrivalPoint{test: m.G.Test}
+		a.byLines[lines] = p
+	}
+	a.byStack[m.Stack] = p
+	return p
 }
 
 // Outlast returns a pause that keeps a goroutine at from until to has happened.

@@ -80,6 +80,13 @@ type dependency struct {
 	kept, relayed bool
 	// afterwards says that the lock was taken after the service instead.
 	afterwards bool
+	// place repeats the acquisition's, so that a search of many follows no pointer.
+	place lockPlace
+}
+
+type lockPlace struct {
+	lock  *lockset.Lock
+	stack *trace.Stack
 }
 
 type goroutine struct {
@@ -337,8 +344,6 @@ func (g *goroutine) serve(o *object, step *state.Step, senders bool, amount int6
 }
 
 func (s *side) addNeed(d dependency) {
-	d.shared = true
-	s.needs = sample(s.needs, d, func(other *dependency) bool {
-		return other.lock == d.lock && other.at.Stack == d.at.Stack && other.afterwards == d.afterwards
-	})
+	d.shared, d.place = true, lockPlace{d.lock, d.at.Stack}
+	s.needs = sample(s.needs, d, func(other *dependency) bool { return other.place == d.place && other.afterwards == d.afterwards })
 }
