@@ -100,6 +100,9 @@ func TestWait(t *testing.T) {
 		"a test before the Lock": {
 			source: "func (q *Q) f() {\nfor q.busy.Load() > 0 {\nq.mu.Lock() // L" + wait + "q.mu.Unlock() } }", want: "TestedEarlier Retests Unguarded OnlyWaits",
 		},
+		"a loop before the Lock": {
+			source: "func (q *Q) f() {\nfor range q.all { work() }\nq.mu.Lock() // L" + wait + "q.mu.Unlock() }", want: "OnlyWaits",
+		},
 		"a result from before the Lock": {
 			source: "func (q *Q) f() {\nempty := q.n == 0\nq.mu.Lock() // L\nif empty {" + wait + "}\nq.mu.Unlock() }", want: "TestedEarlier OnlyWaits",
 		},

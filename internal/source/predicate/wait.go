@@ -63,7 +63,7 @@ func (r *Reader) Wait(op trace.Op, wait, lock *trace.Stack) *Wait {
 		if w == nil {
 			return &Wait{predicate: new(predicate)}
 		}
-		if !w.holds && (w.taken == nil || w.isInCallback() || w.sectionTellsNothing() || !r.beginSearch(op, wait, lock).isConditional()) {
+		if !w.holds && (w.followsLockByChance() || !r.beginSearch(op, wait, lock).isConditional()) {
 			return &Wait{Known: true, predicate: new(predicate)}
 		}
 		w.findPredicate()
@@ -129,6 +129,12 @@ func (w *waitSearch) findLock(frames []frame) {
 	}
 }
 
+// followsLockByChance reports whether a receive or sleep has nothing to do with the
+// critical section before it.
+func (w *waitSearch) followsLockByChance() bool {
+	return w.taken == nil || w.isInCallback() || w.sectionTellsNothing()
+}
+
 // isInCallback reports whether the wait is in a function that the monitor was given
 // to run. It is then the caller's own work, and no wait for the monitor's state.
 func (w *waitSearch) isInCallback() bool {
@@ -167,9 +173,8 @@ func (w *waitSearch) isConditional() bool {
 func (w *waitSearch) findPredicate() {
 	// A test after the wait, in the round before, is not one that leads to it.
 	startsRound := func(s *step) bool {
-		return s.kind == backEdge && slices.ContainsFunc(w.at.loops(), func(l activeLoop) bool {
-			return l.in == s.in && l.statement == s.syntax && (w.taken == nil || !l.contains(w.taken))
-		})
+		l, ok := w.repeatedBy(s)
+		return ok && (w.taken == nil || !l.contains(w.taken))
 	}
 	from := w.entry(w.owner)
 	if w.taken != nil {
@@ -193,7 +198,10 @@ func (w *waitSearch) findPredicate() {
 		if a == nil || w.TestedEarlier {
 			break
 		}
-		w.before = w.approach(w.entry(a), w.at, func(s *step) bool { return s.kind == backEdge && s.in.contains(w.at) || a.isLeftBy(s) })
+		w.before = w.approach(w.entry(a), w.at, func(s *step) bool {
+			_, repeats := w.repeatedBy(s)
+			return repeats || a.isLeftBy(s)
+		})
 		w.read(func(*step) bool { return true })
 		// A caller has other reasons than the predicate for not calling.
 		w.TestedEarlier = w.isPredicate() && (a == w.owner || len(w.terms) > 0)
@@ -201,6 +209,18 @@ func (w *waitSearch) findPredicate() {
 	if !w.TestedEarlier {
 		w.before.guards, w.predicate = nil, new(predicate)
 	}
+}
+
+// repeatedBy returns the loop around the wait whose next round s starts, if it starts one.
+func (w *waitSearch) repeatedBy(s *step) (activeLoop, bool) {
+	if s.kind == backEdge {
+		for _, l := range w.at.loops() {
+			if l.in == s.in && l.statement == s.syntax {
+				return l, true
+			}
+		}
+	}
+	return activeLoop{}, false
 }
 
 // isPredicate reports whether the tests that were found are what the goroutine
