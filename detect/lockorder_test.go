@@ -29,7 +29,7 @@ func TestLockOrder(t *testing.T) {
 		"classes cross but instances do not": {func(s *stage) {
 			nest(s.x, 10, 0, s.a, s.Object(trace.KindMutex, "b"))
 			nest(s.y, 20, 0, s.Object(trace.KindMutex, "b"), s.a)
-		}, ""},
+		}, "lock-order suspected 10 20 11 21"},
 		"through a lock that is gone": {func(s *stage) {
 			nest(s.x, 10, 0, s.a, s.b)
 			nest(s.y, 20, 0, s.b, s.c).Do(trace.OpFree, s.b)

@@ -9,6 +9,7 @@ import (
 	"github.com/syncscope/syncscope/internal/analysis/lockset"
 	"github.com/syncscope/syncscope/internal/analysis/stacks"
 	"github.com/syncscope/syncscope/internal/finding"
+	"github.com/syncscope/syncscope/internal/schedule"
 	"github.com/syncscope/syncscope/internal/source/predicate"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
@@ -21,10 +22,12 @@ type classifier struct {
 	writes map[*trace.Stack]*trace.Object
 	// chains holds pairs of nestings that have led from one lock, through a second, to a third.
 	chains map[[2]*lockgraph.Nesting]bool
+	// examples has the edge of each order, by the event of its want.
+	examples map[int64]*lockgraph.Edge
 }
 
 func (c *checker) classify() *classifier {
-	k := &classifier{checker: c, writes: map[*trace.Stack]*trace.Object{}, chains: map[[2]*lockgraph.Nesting]bool{}}
+	k := &classifier{checker: c, writes: map[*trace.Stack]*trace.Object{}, chains: map[[2]*lockgraph.Nesting]bool{}, examples: map[int64]*lockgraph.Edge{}}
 	c.On(func(step *state.Step) {
 		if o := step.Target; o != nil && o.Kind == trace.KindRWMutex && !step.Flags.Has(trace.Read|trace.Try) && o.Traits&trace.ReadersFirst == 0 {
 			k.writes[stacks.Operator(step.Stack)] = o.Object
@@ -79,7 +82,7 @@ func (k *classifier) classes() (all Classes) {
 			}
 		}
 		o.Gates = slices.DeleteFunc(analysis.Distinct(o.Gates), func(gate string) bool { return gate == "" })
-		orders[n] = o
+		orders[n], k.examples[o.Want.Event] = o, e
 	}
 	for chain := range k.chains {
 		if first, second := orders[chain[0]], orders[chain[1]]; first != nil && second != nil && first.From == second.To && first.From != first.To {
@@ -103,10 +106,49 @@ func (k *classifier) classes() (all Classes) {
 // report warns of the conflicts between classes that no finding about instances covers.
 func (k *classifier) report(classes *Classes) {
 	*classes = k.classes()
-	for _, f := range classes.conflicts(func([]Order) bool { return true }) {
+	for _, f := range k.newConflicts(*classes) {
+		k.Report(f)
+		k.suspect(f)
+	}
+	// Two children of one parent look like layers too. Only a re-run tells them apart.
+	flat := Classes{Orders: slices.Clone(classes.Orders)}
+	for i := range flat.Orders {
+		flat.Orders[i].Layered = false
+	}
+	for _, f := range k.newConflicts(flat) {
+		k.suspect(f)
+	}
+}
+
+func (k *classifier) newConflicts(classes Classes) []finding.Finding {
+	return slices.DeleteFunc(classes.conflicts(func([]Order) bool { return true }), func(f finding.Finding) bool {
 		covered := func(known finding.Finding) bool { return slices.Equal(heldNames(known), heldNames(f)) }
-		if !slices.ContainsFunc(k.Findings, covered) && !k.Info.MissingStart && !k.judged[f.ID] {
-			k.Report(f)
+		return slices.ContainsFunc(k.Findings, covered) || k.Info.MissingStart || k.judged[f.ID]
+	})
+}
+
+// suspect asks for a re-run that holds whoever is between the two locks of any of the
+// orders. That gives the other orders time to come to the same instances.
+func (k *classifier) suspect(f finding.Finding) {
+	var wants []state.Mark
+	var pauses []schedule.Pause
+	var names []string
+	for _, site := range f.Sites {
+		if e := k.examples[site.Event]; e != nil && site.Status == finding.StatusBlocked {
+			wants = append(wants, e.Witnesses[0].Want)
+			pauses = append(pauses, schedule.Pause{At: analysis.Before(e.Nesting.Op, e.Witnesses[0].Want), Holding: true, Times: analysis.Crowd})
+		} else if site.Status == finding.StatusHolding {
+			names = append(names, site.Object)
 		}
 	}
+	if len(pauses) < 2 {
+		return // a nested RLock needs a writer, and no pause gives an instance one
+	}
+	for i := range pauses {
+		pauses[i].For = analysis.Span(wants...)
+	}
+	f.Evidence, f.Severity, f.Message = finding.Predicted, finding.Error, takenInCycle(names)
+	f.Detail = "The first run took the orders on different instances. Under another schedule they meet on the same ones."
+	finding.SetPlans(&f, analysis.Plan(pauses...))
+	k.Suspect(f)
 }
