@@ -19,26 +19,36 @@ import (
 	"github.com/syncscope/syncscope/viewer"
 )
 
+// eventually reports whether a check comes true. The page may react to a click in a
+// later task, as it does to a link.
+func eventually(check func() bool) bool {
+	for deadline := time.Now().Add(10 * time.Second); !check(); time.Sleep(20 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			return false
+		}
+	}
+	return true
+}
+
 func (p *page) wantText(selector string, wants ...string) {
 	p.Helper()
-	got := p.text(selector)
 	for _, want := range wants {
-		if !strings.Contains(got, want) {
-			p.Errorf("%s lacks %q:\n%s", selector, want, got)
+		if !eventually(func() bool { return strings.Contains(p.text(selector), want) }) {
+			p.Errorf("%s lacks %q:\n%s", selector, want, p.text(selector))
 		}
 	}
 }
 
 func (p *page) wantLanes(want string) {
 	p.Helper()
-	if got := p.lanes(); got != want {
-		p.Errorf("the lanes are of goroutines %q, want %q", got, want)
+	if !eventually(func() bool { return p.lanes() == want }) {
+		p.Errorf("the lanes are of goroutines %q, want %q", p.lanes(), want)
 	}
 }
 
 func (p *page) wantTrue(condition string) {
 	p.Helper()
-	if !eval[bool](p, condition) {
+	if !eventually(func() bool { return eval[bool](p, condition) }) {
 		p.Errorf("not true: %s", condition)
 	}
 }
