@@ -54,8 +54,11 @@ func (w *watcher) confirm(from *analysis, findings []detect.Finding) ([]detect.F
 			if proof.ID != "" && !known {
 				findings = append(slices.DeleteFunc(findings, func(f detect.Finding) bool { return f.ID == confirmed.ID }), confirmed)
 			}
-		case proof.ID == "":
+		case confirmed.Evidence != detect.Confirmed:
 			findings[c.index].Evidence, findings[c.index].Severity = detect.Unconfirmed, detect.Warning
+			if proof.ID != "" && !known {
+				findings = append(findings, confirmed)
+			}
 		default:
 			findings[c.index] = confirmed
 		}
@@ -136,7 +139,8 @@ func outermost(tests []string) []string {
 const confirmRounds = 4
 
 // try runs the claim's first plan, and the others until the deadline. If one makes
-// it happen, it returns the claim as confirmed, and what was observed.
+// it happen, it returns the claim as confirmed, and what was observed. If something
+// else goes wrong on its lines, it returns that as it was observed.
 func (w *watcher) try(c *claim, deadline time.Time) (confirmed, proof detect.Finding, err error) {
 	began, realTime := time.Now(), false
 	for try := range confirmRounds * len(c.plans) {
@@ -161,8 +165,13 @@ func (w *watcher) try(c *claim, deadline time.Time) (confirmed, proof detect.Fin
 				return confirmed, proof, err
 			}
 			proof, _ = w.proofIn(a, c.finding)
-			confirmed, err = w.asConfirmed(c.finding, proof, a)
-			return confirmed, proof, err
+			if confirmed = proof; isAsPredicted(proof, c.finding) {
+				if confirmed, err = asConfirmed(c.finding, proof, a); err != nil {
+					return confirmed, proof, err
+				}
+			}
+			kept, err := w.withSchedule(a, confirmed)
+			return kept[0], proof, err
 		}
 		realTime = realTime || a.outside != 0
 		if a.discard(); time.Now().After(deadline) {
@@ -218,6 +227,13 @@ func blocksOnPredictedHold(f, prediction detect.Finding) bool {
 	})
 }
 
+// isAsPredicted reports whether the prediction's words are true of f: it is the same
+// bug, or a goroutine is stuck where the prediction's first is.
+func isAsPredicted(f, prediction detect.Finding) bool {
+	at := slices.IndexFunc(prediction.Sites, func(s detect.Site) bool { return s.Status == detect.StatusBlocked })
+	return at < 0 || finding.Same(f, prediction) || slices.ContainsFunc(f.Sites, func(s detect.Site) bool { return sameLine(s, prediction.Sites[at]) })
+}
+
 func sameLine(a, b detect.Site) bool { return a.Line == b.Line && a.File == b.File }
 
 func sharesSite(a, b detect.Finding) bool {
@@ -229,7 +245,7 @@ func sharesSite(a, b detect.Finding) bool {
 // asConfirmed returns the prediction with the steps of the run in which it came
 // true. A step that only the prediction names, such as the notification that was
 // lost, is looked up in that run too.
-func (w *watcher) asConfirmed(prediction, proof detect.Finding, a *analysis) (detect.Finding, error) {
+func asConfirmed(prediction, proof detect.Finding, a *analysis) (detect.Finding, error) {
 	f := prediction
 	f.Evidence, f.Severity = detect.Confirmed, detect.Error
 	f.Sites, f.Edges = slices.Clone(proof.Sites), proof.Edges
@@ -245,8 +261,7 @@ func (w *watcher) asConfirmed(prediction, proof detect.Finding, a *analysis) (de
 		finding.SortSites(&f)
 	}
 	finding.CopyHarms(&f, prediction)
-	kept, err := w.withSchedule(a, f)
-	return kept[0], err
+	return f, nil
 }
 
 // locate moves each site to the last event on its line in another trace, and
