@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/syncscope/syncscope/internal/analysis"
+	"github.com/syncscope/syncscope/internal/analysis/hb"
 	"github.com/syncscope/syncscope/internal/analysis/lockgraph"
 	"github.com/syncscope/syncscope/internal/analysis/lockset"
 	"github.com/syncscope/syncscope/internal/analysis/stacks"
@@ -39,7 +40,9 @@ type object struct {
 	sides [2]side
 	// opened is when a WaitGroup's counter last rose from zero.
 	opened int64
-	kept   bool
+	// made is the making of a channel. Nobody can wait on it during what came before.
+	made state.Mark
+	kept bool
 }
 
 func (o *object) side(senders bool) *side {
@@ -143,6 +146,7 @@ func record(pass *analysis.Pass) *recorder {
 	}
 	r.graph.OnEdge(r.onEdge)
 	pass.On(r.onRelease, trace.OpRelease)
+	pass.On(r.onNew, trace.OpNew)
 	pass.On(r.onLifecycle, trace.OpGo, trace.OpEnd, trace.OpTestEnd)
 	pass.On(r.onOperation, trace.OpRequest, trace.OpCase, trace.OpAcquire, trace.OpPass, trace.OpRelease, trace.OpCancel,
 		trace.OpSend, trace.OpRecv, trace.OpClose, trace.OpWait, trace.OpWake, trace.OpNotify, trace.OpAdd)
@@ -158,6 +162,13 @@ func (r *recorder) onLifecycle(step *state.Step) {
 		r.ended[step.G%trace.GoID(len(r.ended))] = g
 	case g.beforeAdd != nil:
 		g.served, g.beforeAdd = *g.beforeAdd, nil // the Add was for the child
+	}
+}
+
+// onNew notes the making of a channel, if its maker has taken a lock that this could matter for.
+func (r *recorder) onNew(step *state.Step) {
+	if g := r.goroutines.Find(step.G); g != nil && len(g.acquisitions) > 0 && step.Target != nil && step.Target.Kind == trace.KindChan {
+		r.objects.Get(step.Target.ID).made = step.Mark
 	}
 }
 
@@ -334,7 +345,7 @@ func (g *goroutine) serve(o *object, step *state.Step, senders bool, amount int6
 		service.Stack = step.Goroutine.Wait.Since.Stack
 	}
 	for _, a := range g.acquisitions {
-		if a.at.Index > from && a.lock.Object != o.state {
+		if a.at.Index > from && a.lock.Object != o.state && !hb.Before(a.at, o.made) {
 			relayed := a.at.G != step.Goroutine
 			kept := !relayed && slices.ContainsFunc(step.Goroutine.Held, func(h state.Hold) bool { return h.Object == a.lock.Object })
 			side.addNeed(dependency{acquisition: a, service: service, supply: side.supply, kept: kept, relayed: relayed})
