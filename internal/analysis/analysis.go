@@ -156,7 +156,7 @@ func (r *Run) Finish() {
 		}
 	}
 	finding.Sort(r.Findings)
-	r.Findings = mergeInstantiations(r.Findings)
+	r.Findings = mergeRepeats(r.Findings)
 }
 
 // A Pass is one analyzer's part in a run.

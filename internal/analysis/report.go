@@ -51,14 +51,14 @@ func outranks(a, b finding.Finding) bool {
 	return a.Evidence == finding.Observed && b.Evidence != finding.Observed
 }
 
-// mergeInstantiations makes one finding of those that differ only in the type arguments
-// of generic code, which are part of a function's name and so of an ID. Of sorted
-// findings it keeps the first, with the others' IDs as aliases.
-func mergeInstantiations(findings []finding.Finding) []finding.Finding {
+// mergeRepeats makes one finding of those that are on the same lines of the program, and
+// differ only in the test or the type arguments that led there. Both are part of an ID.
+// Of sorted findings it keeps the first, with the others' IDs as aliases.
+func mergeRepeats(findings []finding.Finding) []finding.Finding {
 	var merged []finding.Finding
 	first := map[string]int{}
 	for _, f := range findings {
-		key := genericPlaces(f)
+		key := programLines(f)
 		at, repeated := first[key]
 		if !repeated || key == "" {
 			first[key], merged = len(merged), append(merged, f)
@@ -71,21 +71,25 @@ func mergeInstantiations(findings []finding.Finding) []finding.Finding {
 	return merged
 }
 
-// genericPlaces describes where a finding holds and blocks, or returns "" if that is
-// not in generic code.
-func genericPlaces(f finding.Finding) string {
+// programLines describes where a finding is, leaving out the tests' calls of the program.
+// It returns "" for a finding with no site.
+func programLines(f finding.Finding) string {
 	var places []string
-	generic := false
 	for _, s := range f.Sites {
-		if s.Status != "" {
-			places = append(places, fmt.Sprint(s.Status, s.File, s.Line))
-			generic = generic || strings.Contains(s.Function, "[")
+		var calls []stacks.Line
+		for _, frame := range s.Stack {
+			if !frame.Std && !strings.HasSuffix(frame.File, "_test.go") {
+				calls = append(calls, stacks.Line{File: frame.File, Line: frame.Line})
+			}
+		}
+		if len(calls) > 0 || s.Action != finding.ActionGo {
+			places = append(places, fmt.Sprint(s.Role, s.File, s.Line, calls))
 		}
 	}
-	if !generic {
+	if len(places) == 0 {
 		return ""
 	}
-	return fmt.Sprint(f.Kind, f.Evidence, slices.Compact(slices.Sorted(slices.Values(places))))
+	return fmt.Sprint(f.Kind, f.Evidence, f.Severity, slices.Compact(slices.Sorted(slices.Values(places))))
 }
 
 // Recur counts another occurrence of a finding, if it has been reported with at

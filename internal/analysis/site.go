@@ -66,6 +66,7 @@ func InTraceOrder(steps ...Step) []Step {
 func (r *Run) Describe(kind finding.Kind, evidence finding.Evidence, id string, steps ...Step) finding.Finding {
 	f := finding.Finding{ID: id, Kind: kind, Evidence: evidence, Severity: finding.Error}
 	steps = slices.DeleteFunc(slices.Clone(steps), func(s Step) bool { return !s.At.Valid() })
+	r.nameObjects(steps)
 	for _, step := range steps {
 		f.Sites = append(f.Sites, Site(r.Names, step))
 		if f.Test == "" && step.At.G != nil {
@@ -74,6 +75,18 @@ func (r *Run) Describe(kind finding.Kind, evidence finding.Evidence, id string, 
 	}
 	f.Edges = edges(steps, f.Sites)
 	return f
+}
+
+// nameObjects settles each object's name from all of its uses, since one alone, such as
+// a select, may leave a choice.
+func (r *Run) nameObjects(steps []Step) {
+	uses := map[*trace.Object][]*trace.Stack{}
+	for _, step := range steps {
+		uses[step.On] = append(uses[step.On], step.At.Stack)
+	}
+	for _, step := range steps {
+		r.Names.Name(step.On, uses[step.On]...)
+	}
 }
 
 // Name returns what the source calls an object, given one of its uses.

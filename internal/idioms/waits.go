@@ -66,6 +66,14 @@ var waits = map[string]Wait{
 		For: "someone to write to a pipe", Cause: "The pipe's writer stopped writing, and was not closed.",
 		Fix: "close the PipeWriter on every path, which makes Read return",
 	},
+	"net.(*pipe).write": {
+		For: "someone to read a net.Pipe", Cause: "The other end stopped reading, and neither end was closed.",
+		Fix: "close one end of the pipe on every path, or give it a deadline",
+	},
+	"net.(*pipe).read": {
+		For: "someone to write to a net.Pipe", Cause: "The other end stopped writing, and neither end was closed.",
+		Fix: "close one end of the pipe on every path, or give it a deadline",
+	},
 	"os.(*Process).Wait": {
 		For: "a child process to exit", Cause: "The child may be waiting for its input to be closed or its output to be read.",
 		Fix: "close its input, read its output, or start it with exec.CommandContext",

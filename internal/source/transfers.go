@@ -3,6 +3,7 @@ package source
 import (
 	"go/ast"
 	"go/token"
+	"slices"
 
 	"github.com/syncscope/syncscope/internal/source/load"
 	"github.com/syncscope/syncscope/trace"
@@ -23,6 +24,44 @@ func (fs *Files) MayTransfer(stack *trace.Stack, name string, send bool) bool {
 		}
 	}
 	return false
+}
+
+// SendsToCaller reports whether the plain send at a stack's site is on an exported field
+// that its own package never receives from. The package's user is then to receive.
+func (fs *Files) SendsToCaller(stack *trace.Stack) bool {
+	at := stack.Site()
+	if at == nil {
+		return false
+	}
+	fn := fs.Func(at.Frame)
+	if fn == nil {
+		return false
+	}
+	return slices.ContainsFunc(fn.File.Operations(fn.Node, at.Line), func(n ast.Node) bool {
+		field := selectedName(transferredOn(fn, n, true))
+		if !token.IsExported(field) {
+			return false
+		}
+		users, complete := fn.File.Mentions(field, 4*maxUsers)
+		return complete && !slices.ContainsFunc(users, func(user *load.Func) bool { return !user.File.IsTest() && receivesFrom(user, field) })
+	})
+}
+
+func receivesFrom(fn *load.Func, field string) bool {
+	for n := range ast.Preorder(fn.Node) {
+		if selectedName(transferredOn(fn, n, false)) == field {
+			return true
+		}
+	}
+	return false
+}
+
+// selectedName returns the f of an expression x.f, or else "".
+func selectedName(e ast.Expr) string {
+	if selector, ok := ast.Unparen(e).(*ast.SelectorExpr); ok {
+		return selector.Sel.Name
+	}
+	return ""
 }
 
 func transferredOn(fn *load.Func, n ast.Node, send bool) ast.Expr {

@@ -7,12 +7,14 @@
 //     happened why its head waits (describe.go).
 //  3. If a test hung and no error says why, report where it stood.
 //  4. Report the goroutines that run on (running.go).
+//  5. Suspect the sends that could come too late for their receiver (late.go).
 package leak
 
 import (
 	"slices"
 
 	"github.com/syncscope/syncscope/internal/analysis"
+	"github.com/syncscope/syncscope/internal/analysis/hb"
 	"github.com/syncscope/syncscope/internal/analysis/stacks"
 	"github.com/syncscope/syncscope/internal/analysis/waitfor"
 	"github.com/syncscope/syncscope/internal/finding"
@@ -24,7 +26,7 @@ import (
 var Analyzer = &analysis.Analyzer{
 	Name:     "leak",
 	Doc:      "reports goroutines that are blocked for ever with no cycle, or that will not stop",
-	Requires: []*analysis.Analyzer{waitfor.Analyzer},
+	Requires: []*analysis.Analyzer{waitfor.Analyzer, hb.Analyzer},
 	Start:    start,
 }
 
@@ -40,6 +42,7 @@ type checker struct {
 
 func start(pass *analysis.Pass) any {
 	history, signals := waitfor.Of(pass), watchStops(pass)
+	watchLateSends(pass)
 	pass.AtEnd(analysis.Leftovers, func() {
 		g := history.Final()
 		c := &checker{Pass: pass, describer: describer{pass.Run, g, predicate.NewReader(pass.Source)}, seen: g.Explained(pass), stops: map[*trace.Stack]stop{}}

@@ -122,6 +122,13 @@ func (c *checker) testIsToBlame(n *waitfor.Node) bool {
 		feeder := c.graph.LastServer(n.Awaits[0], true)
 		return feeder.Valid() && feeder.G.Tested && n.Birth.G == feeder.G && stacks.InTestFile(n.Birth.Stack)
 	}
+	if _, known := n.KnownWait(); known {
+		// It waits in a pipe or the like, which is the test's to close if the test opened it.
+		return slices.ContainsFunc(n.Awaits, func(side waitfor.Side) bool { return stacks.InTestFile(side.Object.Stack) })
+	}
+	if n.Test != "" && n.At.Flags.Has(trace.Send) && c.Source.SendsToCaller(n.At.Stack) {
+		return true
+	}
 	return slices.ContainsFunc(n.Awaits, func(side waitfor.Side) bool {
 		if side.Object.Kind != trace.KindChan || len(n.Awaits) > 1 && side != n.MainSide() {
 			return false
