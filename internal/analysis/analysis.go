@@ -76,8 +76,8 @@ type Run struct {
 	// Source is the program's, and Names gives its names for objects.
 	Source *source.Files
 	Names  *source.Namer
-	// Events counts the events so far.
-	Events int64
+	// Events counts the events so far, and Skipped those of them that the run was not given.
+	Events, Skipped int64
 
 	// Findings, Suspicions and Notices are what has been reported so far.
 	Findings, Suspicions []finding.Finding

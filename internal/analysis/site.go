@@ -192,6 +192,14 @@ func blockers(sites []finding.Site, from int, waitsFor trace.GoID) (found []int)
 	return nil
 }
 
+// Tally words a count of events, which is too low if some were skipped.
+func (r *Run) Tally(n int64) string {
+	if r.Skipped > 0 {
+		return fmt.Sprint("at least ", n)
+	}
+	return fmt.Sprint(n)
+}
+
 // List joins a few names as a sentence does, without repeats.
 func List(names []string) string {
 	const most = 4

@@ -15,6 +15,7 @@ import (
 	"github.com/syncscope/syncscope/internal/analysis/passes/misuse"
 	"github.com/syncscope/syncscope/internal/analysis/passes/starvation"
 	"github.com/syncscope/syncscope/internal/analysis/passes/waitholding"
+	"github.com/syncscope/syncscope/internal/analysis/repeats"
 	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/internal/source"
 	"github.com/syncscope/syncscope/internal/state"
@@ -60,6 +61,7 @@ func Classes(r *Result) lockorder.Classes { return r.classes }
 // A Detector is the analysis of one trace.
 type Detector struct {
 	*analysis.Run
+	repeats repeats.Filter
 	result  Result
 	running map[string]int
 }
@@ -73,7 +75,23 @@ func New(info *trace.Info, files *source.Files, options analysis.Options, own ..
 		return nil
 	}}
 	d.Run = analysis.Start(info, files, options, append(slices.Concat(Passes, own), counter)...)
+	d.repeats.Next, d.repeats.MaxGap = d.stepKept, starvation.Resolution(options)
 	return d
+}
+
+// Step takes in the next event. The analyzers may see it later, or not at all if it
+// only repeats a loop.
+func (d *Detector) Step(e *trace.Event) { d.repeats.Add(e) }
+
+func (d *Detector) stepKept(e *trace.Event) {
+	d.Events, d.Skipped = d.Events+d.repeats.Dropped-d.Skipped, d.repeats.Dropped
+	d.Run.Step(e)
+}
+
+// CaughtUp returns the run with its state as of the latest event.
+func (d *Detector) CaughtUp() *analysis.Run {
+	d.repeats.Flush()
+	return d.Run
 }
 
 func (d *Detector) count(step *state.Step) {
@@ -94,7 +112,7 @@ func (d *Detector) count(step *state.Step) {
 
 // Finish returns the result, after the last event.
 func (d *Detector) Finish() *Result {
-	d.Run.Finish()
+	d.CaughtUp().Finish()
 	d.Source.MarkChanged(slices.Concat(d.Findings, d.Suspicions))
 	r := d.result
 	r.Findings, r.Suspicions, r.Events = d.Findings, d.Suspicions, d.Events

@@ -95,7 +95,7 @@ func (h *hangWatch) follow() {
 		}
 		// A flight recording is read anew each time, so nothing in it can be seen to stand.
 		if t := h.r.traces[top]; t != nil && t.follower != nil && t.err == nil && h.visible && !h.w.job.Testing {
-			h.w.lookForDeadlocks(t.detector.Run)
+			h.w.lookForDeadlocks(t.detector.CaughtUp())
 		}
 		if polls%int(time.Second/pollEvery) == 0 {
 			h.pollChildren()

@@ -74,7 +74,7 @@ func (c *checker) reportOvertakes() {
 		f := c.Describe(finding.Barging, finding.Observed, id(o),
 			analysis.Blocks("waits for", o.waiter, o.on), analysis.Does("comes later, and is served first at", o.later, o.on).Harms(finding.OvertakenBy))
 		f.Severity, f.Count = finding.Note, o.count
-		f.Message = fmt.Sprintf("%s overtook %s %d times at %s", stacks.Who(o.later.Stack), stacks.Who(o.waiter.Stack), o.count, c.Name(o.on, o.waiter.Stack))
+		f.Message = fmt.Sprintf("%s overtook %s %s times at %s", stacks.Who(o.later.Stack), stacks.Who(o.waiter.Stack), c.Tally(int64(o.count)), c.Name(o.on, o.waiter.Stack))
 		f.Detail = "This synchronizer lets a newcomer pass those who wait. That is faster, and harmless unless the order matters."
 		f.Fix = "if the order matters, use " + analysis.FairAlternative(o.on)
 		c.Report(f)

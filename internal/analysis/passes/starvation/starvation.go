@@ -71,14 +71,24 @@ type goroutine struct {
 	waiter waiter
 }
 
+func thresholds(options analysis.Options) (wait time.Duration, overtakes int64) {
+	return cmp.Or(max(options.StarvationWait, 0), DefaultWait), int64(cmp.Or(max(options.StarvationOvertakes, 0), DefaultOvertakes))
+}
+
+// Resolution returns how often this pass must see a round of a loop, so as to find a
+// goroutine that the loop starves.
+func Resolution(options analysis.Options) time.Duration {
+	wait, overtakes := thresholds(options)
+	return wait / time.Duration(overtakes)
+}
+
 func start(pass *analysis.Pass) any {
 	c := &checker{
 		Pass: pass, monitors: condvar.Of(pass), outcome: outcome.Of(pass),
-		wait:       cmp.Or(max(pass.Options.StarvationWait, 0), DefaultWait),
-		overtakes:  int64(cmp.Or(max(pass.Options.StarvationOvertakes, 0), DefaultOvertakes)),
 		goroutines: analysis.PerGoroutine[goroutine](pass), queues: analysis.PerObject[queue](pass),
 		contests: analysis.PerObject[contest](pass), takenIn: analysis.PerObject[state.Hold](pass), relations: map[relationKey]relation{},
 	}
+	c.wait, c.overtakes = thresholds(pass.Options)
 	// It takes five gaps to reach the threshold, or half the overtakes if those are fewer.
 	c.maxGap = max(c.wait/5, 2*c.wait/time.Duration(c.overtakes))
 	pass.On(c.enqueue, trace.OpRequest, trace.OpWait)
@@ -170,8 +180,8 @@ func (c *checker) describe(v victim, waited time.Duration) finding.Finding {
 		overtakers = append(overtakers, stacks.Who(at))
 	}
 	f := c.Describe(finding.Starvation, finding.Observed, finding.ID(finding.Starvation, stacks.Declaration(v.since.Stack)), analysis.InTraceOrder(steps...)...)
-	f.Message = fmt.Sprintf("%s waited %v for %s while %d later arrivals were served",
-		stacks.Who(v.since.Stack), waited.Round(time.Millisecond), c.Name(cmp.Or(v.on, v.servedAt), v.since.Stack), v.overtakes)
+	f.Message = fmt.Sprintf("%s waited %v for %s while %s later arrivals were served",
+		stacks.Who(v.since.Stack), waited.Round(time.Millisecond), c.Name(cmp.Or(v.on, v.servedAt), v.since.Stack), c.Tally(v.overtakes))
 	if f.Detail, f.Fix = v.detail, v.fix; len(overtakers) > 0 {
 		f.Detail += " It was overtaken by " + analysis.List(slices.Sorted(slices.Values(overtakers))) + "."
 	}

@@ -39,7 +39,7 @@ func (c *checker) failedTry(step *state.Step) {
 	}
 	c.report(victim{
 		since: t.first, role: "keeps trying", on: o, servedAt: o, overtakes: t.witnessed.served, overtakers: q.recent,
-		detail: fmt.Sprintf("It tried %d times. A try never joins the queue, so it succeeds only at a moment when nobody holds or awaits the object.", t.count),
+		detail: fmt.Sprintf("It tried %s times. A try never joins the queue, so it succeeds only at a moment when nobody holds or awaits the object.", c.Tally(t.count)),
 		fix:    "block instead of polling; if the wait must be able to time out, use " + analysis.FairAlternative(o) + " with a context",
 	})
 }
