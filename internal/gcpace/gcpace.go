@@ -8,7 +8,7 @@ import (
 )
 
 // headroom is how much more than usual the heap may grow between collections.
-const headroom = 80 << 20
+const headroom = 40 << 20
 
 // Set paces the collector, unless the user has, until the function that it returns is called.
 func Set() (restore func()) {

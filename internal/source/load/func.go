@@ -56,6 +56,7 @@ func (d *decl) function() *Func {
 	if group, ok := d.syntax.(*ast.GenDecl); d.fn != nil || ok && group.Tok != token.VAR {
 		return d.fn
 	}
+	d.file.parseBodies()
 	info := d.check()
 	x := &index{
 		parents: map[ast.Node]ast.Node{}, funcs: map[ast.Node]*Func{},
@@ -316,6 +317,7 @@ func (p *pkg) findMentions(files []*File, name string) (decls []*decl) {
 			continue
 		}
 		other.join()
+		other.parseBodies()
 		for _, d := range other.decls {
 			if other.pkg == p && d.mentions(name) {
 				decls = append(decls, d)

@@ -86,7 +86,9 @@ type File struct {
 	loader *Loader
 	lines  *token.File
 	parsed bool
-	built  *bool // by default, once that has been asked
+	// lacksBodies says that the functions in Syntax are still empty.
+	lacksBodies bool
+	built       *bool // by default, once that has been asked
 	// These are set when the file joins its package.
 	pkg     *pkg
 	decls   []*decl
@@ -99,6 +101,7 @@ func (l *Loader) File(path string) *File {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if f := l.read(path); f != nil && f.parse() {
+		f.parseBodies()
 		return f
 	}
 	return nil
@@ -128,11 +131,15 @@ func (l *Loader) read(path string) *File {
 func (f *File) parse() bool {
 	if !f.parsed {
 		f.parsed = true
-		mode := parser.SkipObjectResolution
-		if !f.Std {
-			mode |= parser.ParseComments
+		var syntax *ast.File
+		var err error
+		if f.Std {
+			syntax, err = parser.ParseFile(f.loader.positions, f.Path, withoutBodies(f.Text), parser.SkipObjectResolution)
+			f.lacksBodies = err == nil
 		}
-		syntax, err := parser.ParseFile(f.loader.positions, f.Path, f.Text, mode)
+		if !f.lacksBodies { // a raw string can look like the start or the end of a function
+			syntax, err = parser.ParseFile(f.loader.positions, f.Path, f.Text, parser.SkipObjectResolution|parser.ParseComments)
+		}
 		if syntax != nil && syntax.Package.IsValid() {
 			f.Syntax, f.Broken, f.lines = syntax, err != nil, f.loader.positions.File(syntax.Package)
 		}
