@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/syncscope/syncscope/internal/goargs"
@@ -29,6 +30,8 @@ type Driver struct {
 	args goargs.Args
 	// startDir is the working directory before -C.
 	startDir string
+	// pruning runs while the go command does.
+	pruning sync.WaitGroup
 }
 
 // NewDriver gets the instrumented standard library ready. The caller closes it.
@@ -57,8 +60,11 @@ func NewDriver(options Options, args goargs.Args) (*Driver, error) {
 	if d.root, err = shadow.Prepare(toolchain); err != nil {
 		return nil, err
 	}
-	d.job.Dir, err = shadow.NewRunDir()
-	return d, err
+	if d.job.Dir, err = shadow.NewRunDir(); err != nil {
+		return nil, err
+	}
+	d.pruning.Go(shadow.Prune)
+	return d, nil
 }
 
 // JSON reports whether the go command is to print JSON, by a flag or by GOFLAGS.
@@ -100,6 +106,7 @@ func (o *Options) check() error {
 
 // Close removes the job's files, but for the traces in keep.
 func (d *Driver) Close(keep []string) {
+	defer d.pruning.Wait()
 	entries, _ := os.ReadDir(d.job.Dir)
 	wanted := map[string]bool{}
 	for _, path := range keep {

@@ -48,14 +48,12 @@ func CacheDir() (string, error) {
 	return filepath.Join(dir, "syncscope"), nil
 }
 
-// NewRunDir makes a folder in the cache for the files of one run, and removes
-// those of old runs.
+// NewRunDir makes a folder in the cache for the files of one run.
 func NewRunDir() (string, error) {
 	cache, err := CacheDir()
 	if err != nil {
 		return "", err
 	}
-	prune(cache)
 	dir, err := os.MkdirTemp(cache, runPrefix)
 	if err != nil {
 		return "", fmt.Errorf("cannot write to the cache (set %s to another folder): %w", EnvCache, err)
@@ -87,7 +85,12 @@ func markUsed(dir string) {
 	_ = os.Chtimes(dir, now, now) // a read-only cache is still of use
 }
 
-func prune(cache string) {
+// Prune removes the entries of the cache that have long been unused.
+func Prune() {
+	cache, err := CacheDir()
+	if err != nil {
+		return
+	}
 	_, _ = removeEntries(cache, func(entry os.DirEntry, lifetime time.Duration) bool {
 		info, err := entry.Info()
 		return err == nil && time.Since(info.ModTime()) > lifetime

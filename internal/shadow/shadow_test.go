@@ -119,7 +119,7 @@ func TestOnlyOurOldEntriesAreRemoved(t *testing.T) {
 		}
 		return names
 	}
-	if prune(cache); left() != "goroot-0b notes run-tests " {
+	if Prune(); left() != "goroot-0b notes run-tests " {
 		t.Errorf("after pruning: %s", left())
 	}
 	if removed, err := Clean(); err != nil || removed != 1 || left() != "notes run-tests " {
