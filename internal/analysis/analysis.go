@@ -22,6 +22,7 @@ import (
 
 	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/internal/source"
+	"github.com/syncscope/syncscope/internal/source/predicate"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -73,9 +74,10 @@ type Run struct {
 	Info    *trace.Info
 	Options Options
 	State   *state.State
-	// Source is the program's, and Names gives its names for objects.
+	// Source is the program's. Names gives its names for objects, and Code says what it does.
 	Source *source.Files
 	Names  *source.Namer
+	Code   *predicate.Reader
 	// Events counts the events so far, and Skipped those of them that the run was not given.
 	Events, Skipped int64
 
@@ -96,7 +98,7 @@ type Run struct {
 // Start begins a run of the analyzers, and of those that they require.
 func Start(info *trace.Info, files *source.Files, options Options, analyzers ...*Analyzer) *Run {
 	r := &Run{
-		Info: info, Options: options, State: new(state.State), Source: files, Names: files.Namer(),
+		Info: info, Options: options, State: new(state.State), Source: files, Names: files.Namer(), Code: predicate.NewReader(files),
 		results: map[*Analyzer]any{}, explained: map[trace.GoID]bool{},
 	}
 	r.start(analyzers)

@@ -20,7 +20,6 @@ package condvar
 import (
 	"github.com/syncscope/syncscope/internal/analysis"
 	"github.com/syncscope/syncscope/internal/analysis/pending"
-	"github.com/syncscope/syncscope/internal/source/predicate"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -33,9 +32,6 @@ func Of(pass *analysis.Pass) *Monitors { return pass.ResultOf(Analyzer).(*Monito
 
 // Monitors is the state of a run's monitors.
 type Monitors struct {
-	// Source reads the program's predicates and critical sections.
-	Source *predicate.Reader
-
 	pass       *analysis.Pass
 	goroutines *analysis.Table[trace.GoID, Goroutine]
 	locks      *analysis.Table[trace.ObjectID, Lock]
@@ -81,7 +77,7 @@ type cond struct {
 
 func start(pass *analysis.Pass) any {
 	ms := &Monitors{
-		Source: predicate.NewReader(pass.Source), pass: pass, goroutines: analysis.PerGoroutine[Goroutine](pass),
+		pass: pass, goroutines: analysis.PerGoroutine[Goroutine](pass),
 		locks: analysis.PerObject[Lock](pass), monitors: analysis.PerObject[Monitor](pass), conds: analysis.PerObject[cond](pass),
 	}
 	on := func(handle func(*state.Step, *Goroutine), ops ...trace.Op) {

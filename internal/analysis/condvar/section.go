@@ -171,7 +171,7 @@ func (ms *Monitors) assignSite(m *Monitor, s *Section) {
 			idlest := slices.MinFunc(m.LockSites, func(a, b *LockSite) int { return cmp.Compare(a.Passed.Index, b.Passed.Index) })
 			m.LockSites = slices.DeleteFunc(m.LockSites, func(site *LockSite) bool { return site == idlest })
 		}
-		at, m.LockSites = len(m.LockSites), append(m.LockSites, &LockSite{Section: ms.Source.Section(s.Entered.Stack), First: s.Entered})
+		at, m.LockSites = len(m.LockSites), append(m.LockSites, &LockSite{Section: ms.pass.Code.Section(s.Entered.Stack), First: s.Entered})
 	}
 	site := m.LockSites[at]
 	if s.Entered.G.ID != site.First.G.ID {

@@ -118,7 +118,7 @@ func (ms *Monitors) Stop(g *Goroutine) {
 
 func (ms *Monitors) waitOnCond(g *Goroutine, s *Section, wait *state.Wait) {
 	*ms.conds.Get(wait.Object.ID) = cond{ms.Follow(s.Lock), s.Entered.Flags.Has(trace.Read)}
-	ms.beginRound(g, s, wait.Since, wait.Object, wait.Object, ms.Source.Wait(trace.OpWait, wait.Since.Stack, s.Entered.Stack))
+	ms.beginRound(g, s, wait.Since, wait.Object, wait.Object, ms.pass.Code.Wait(trace.OpWait, wait.Since.Stack, s.Entered.Stack))
 }
 
 // block takes a request or a sleep.
@@ -142,13 +142,13 @@ func (ms *Monitors) pause(step *state.Step, g *Goroutine) {
 	if step.Op == trace.OpSleep {
 		op = trace.OpSleep
 	}
-	code := ms.Source.Wait(op, step.Stack, s.Entered.Stack)
+	code := ms.pass.Code.Wait(op, step.Stack, s.Entered.Stack)
 	if !code.Tested && !code.TestedEarlier {
 		return
 	}
 	// One sleep is a delay. One receive is a wait if the goroutine goes on to take
 	// what it tested for, or is handed what its own section would have taken.
-	if code.Retests || op == trace.OpRecv && (code.ActsUntested() || code.DisabledBy(ms.Source.Section(s.Entered.Stack).Writes)) {
+	if code.Retests || op == trace.OpRecv && (code.ActsUntested() || code.DisabledBy(ms.pass.Code.Section(s.Entered.Stack).Writes)) {
 		ms.beginRound(g, s, step.Mark, nil, step.Target, code)
 	}
 }

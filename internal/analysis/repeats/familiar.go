@@ -14,7 +14,11 @@ var repeatable = [256]bool{
 
 // A history counts the events that recur. It is a cache: an event that is pushed out of
 // it starts again from nothing, which only keeps more of the trace.
-type history [historySize][2]occurrences
+type history struct {
+	pairs [historySize][2]occurrences
+	// unbroken counts the latest events that were all repeatable.
+	unbroken int
+}
 
 const (
 	historyBits = 9
@@ -41,9 +45,14 @@ func (o *occurrences) match(e *trace.Event) bool {
 // it and its like, and otherwise 0.
 func (h *history) count(e *trace.Event) uint64 {
 	if !repeatable[e.Op] || e.Ref != 0 || e.Rank != 0 {
+		h.unbroken = 0
 		return 0
 	}
-	pair := &h[slotOf(e)]
+	// Most traces never have enough of those in a row for a round, and so save the look-up.
+	if h.unbroken++; h.unbroken < minRound {
+		return 0
+	}
+	pair := &h.pairs[slotOf(e)]
 	o := &pair[0]
 	if !o.match(e) {
 		if o = &pair[1]; !o.match(e) {

@@ -121,7 +121,7 @@ func lockLoop(g *tracetest.G, lock *trace.Object, rounds int) {
 }
 
 func TestOnlyTheMiddleOfALongLoopIsLeftOut(t *testing.T) {
-	for rounds, most := range map[int]int{familiarAfter: 2*familiarAfter + 2, 50_000: 2*familiarAfter + 4*minRound} {
+	for rounds, most := range map[int]int{familiarAfter: 2*familiarAfter + 2, 50_000: 2*familiarAfter + 5*minRound} {
 		b := tracetest.New()
 		lockLoop(b.Main, b.Object(trace.KindMutex, "mu"), rounds)
 		kept := keep(t, b.Events, time.Hour)
@@ -150,7 +150,7 @@ func TestGapsAreShort(t *testing.T) {
 func TestAGoroutineThatSeldomMovesIsSeenToMove(t *testing.T) {
 	b := tracetest.New()
 	mu, seldom := b.Object(trace.KindMutex, "mu"), b.Main.Go("seldom")
-	lockLoop(seldom, mu, familiarAfter+1)
+	lockLoop(seldom, mu, familiarAfter+minRound)
 	lockLoop(b.Main, mu, familiarAfter+1)
 	for range 100 {
 		lockLoop(seldom, mu, 1)

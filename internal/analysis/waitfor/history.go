@@ -10,7 +10,6 @@ import (
 	"github.com/syncscope/syncscope/internal/analysis/lockset"
 	"github.com/syncscope/syncscope/internal/analysis/stacks"
 	"github.com/syncscope/syncscope/internal/idioms"
-	"github.com/syncscope/syncscope/internal/source/predicate"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -20,7 +19,6 @@ type History struct {
 	pass       *analysis.Pass
 	locks      *lockset.Sets
 	order      *hb.Order
-	source     *predicate.Reader
 	goroutines *analysis.Table[trace.GoID, goroutine]
 	objects    *analysis.Table[trace.ObjectID, Past]
 	final      *Graph
@@ -83,7 +81,7 @@ const maxEdges = 8
 
 func start(pass *analysis.Pass) any {
 	h := &History{
-		pass: pass, locks: lockset.Of(pass), order: hb.Of(pass), source: predicate.NewReader(pass.Source),
+		pass: pass, locks: lockset.Of(pass), order: hb.Of(pass),
 		goroutines: analysis.PerGoroutine[goroutine](pass), objects: analysis.PerObject[Past](pass),
 	}
 	pass.On(h.onLifecycle, trace.OpGo, trace.OpStart, trace.OpEnd, trace.OpSleep, trace.OpArm)

@@ -124,6 +124,7 @@ func (r *Reader) TestsLength(s *trace.Stack) bool {
 		if g == nil {
 			return false
 		}
+		g.flat = true
 		fn := at.in.fn
 		var channel ast.Expr
 		switch n := at.syntax.(type) {

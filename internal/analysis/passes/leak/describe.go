@@ -11,16 +11,14 @@ import (
 	"github.com/syncscope/syncscope/internal/analysis/waitfor"
 	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/internal/idioms"
-	"github.com/syncscope/syncscope/internal/source/predicate"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
 
 // A describer words the findings about one graph.
 type describer struct {
-	run    *analysis.Run
-	graph  *waitfor.Graph
-	source *predicate.Reader
+	run   *analysis.Run
+	graph *waitfor.Graph
 }
 
 // A cause is why a goroutine waits, as far as the trace shows.
@@ -187,7 +185,7 @@ func (d describer) behindHolds(n *waitfor.Node) (why cause) {
 	switch holder := main.To; {
 	case holder == nil:
 		why.detail, why.fix = "The goroutine that holds "+thing+" has finished without releasing it.", release+" on every path"
-		if !d.source.DefersUnlock(main.Hold.Stack) {
+		if !d.run.Code.DefersUnlock(main.Hold.Stack) {
 			why.fix += ", best with defer"
 		}
 	case holder == n:

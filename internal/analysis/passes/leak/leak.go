@@ -18,7 +18,6 @@ import (
 	"github.com/syncscope/syncscope/internal/analysis/stacks"
 	"github.com/syncscope/syncscope/internal/analysis/waitfor"
 	"github.com/syncscope/syncscope/internal/finding"
-	"github.com/syncscope/syncscope/internal/source/predicate"
 	"github.com/syncscope/syncscope/trace"
 )
 
@@ -45,7 +44,7 @@ func start(pass *analysis.Pass) any {
 	watchLateSends(pass)
 	pass.AtEnd(analysis.Leftovers, func() {
 		g := history.Final()
-		c := &checker{Pass: pass, describer: describer{pass.Run, g, predicate.NewReader(pass.Source)}, seen: g.Explained(pass), stops: map[*trace.Stack]stop{}}
+		c := &checker{Pass: pass, describer: describer{pass.Run, g}, seen: g.Explained(pass), stops: map[*trace.Stack]stop{}}
 		c.reportChains()
 		c.reportUnexplainedHangs()
 		c.reportRunning(signals)
@@ -176,5 +175,5 @@ func DescribeWait(run *analysis.Run, g *waitfor.Graph, n *waitfor.Node) finding.
 		chain = append(chain, n)
 	}
 	slices.Reverse(chain)
-	return describer{run, g, predicate.NewReader(run.Source)}.describe(chain, rating{severity: finding.Warning, hung: true})
+	return describer{run, g}.describe(chain, rating{severity: finding.Warning, hung: true})
 }

@@ -145,7 +145,7 @@ func (c *checker) testIsToBlame(n *waitfor.Node) bool {
 func (c *checker) stopOf(n *waitfor.Node) stop {
 	s, known := c.stops[n.At.Stack]
 	if !known && stacks.ByUser(n.At.Stack) {
-		s.how, s.idle = c.source.Stop(n.At.Stack)
+		s.how, s.idle = c.Code.Stop(n.At.Stack)
 		c.stops[n.At.Stack] = s
 	}
 	if slices.ContainsFunc(n.Held, func(h state.Hold) bool { return h.Object.Waiters.Len() > 0 }) {

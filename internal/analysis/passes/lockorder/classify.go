@@ -10,7 +10,6 @@ import (
 	"github.com/syncscope/syncscope/internal/analysis/stacks"
 	"github.com/syncscope/syncscope/internal/finding"
 	"github.com/syncscope/syncscope/internal/schedule"
-	"github.com/syncscope/syncscope/internal/source/predicate"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -57,7 +56,7 @@ func (k *classifier) class(o *trace.Object, use *trace.Stack) string {
 // which instance comes first cannot be compared: a parent and its child may share a type.
 func (k *classifier) classes() (all Classes) {
 	id := fmt.Sprintf("%s %d %d %p", k.Info.Package, k.Info.PID, k.Info.Start.UnixNano(), k)
-	orders, reader := map[*lockgraph.Nesting]*Order{}, predicate.NewReader(k.Source)
+	orders := map[*lockgraph.Nesting]*Order{}
 	for _, n := range k.graph.Nestings {
 		e := n.First
 		if e == nil || !n.Own || n.Escapes || !isMutex(e.From) || !isMutex(e.To) {
@@ -72,7 +71,7 @@ func (k *classifier) classes() (all Classes) {
 			continue
 		}
 		// Nobody else can hold, or want, the lock of an object that is still being constructed.
-		if reader.Unshared(w.Hold.Stack) || reader.Unshared(w.Want.Stack) {
+		if k.Code.Unshared(w.Hold.Stack) || k.Code.Unshared(w.Want.Stack) {
 			continue
 		}
 		o.Hold, o.Want = analysis.Site(k.Names, analysis.Holds(w.Hold, e.From.Object.Object)), analysis.Site(k.Names, analysis.Wants(w.Want, e.To.Object.Object))

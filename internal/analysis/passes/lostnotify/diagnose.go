@@ -116,7 +116,7 @@ func (s sleeper) fellInGap() *finding.Finding {
 		return nil
 	}
 	// A notification just after an Unlock may be for a change that the waiter saw.
-	hadNews := missed.after != s.Monitor.Lock && (s.hung || s.Code.Unguarded) || s.monitors.Source.ChangesWithoutLock(missed.Stack, s.Code)
+	hadNews := missed.after != s.Monitor.Lock && (s.hung || s.Code.Unguarded) || s.Run.Code.ChangesWithoutLock(missed.Stack, s.Code)
 	if s.verdict != satisfied && !hadNews {
 		return nil
 	}

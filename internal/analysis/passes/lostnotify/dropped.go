@@ -116,7 +116,7 @@ func (c *checker) examineGivingUp(ch *channel, step *state.Step) {
 	if !ch.last.failed() || ch.Capacity > 0 || !stacks.ByUser(wait.Stack) || !c.mayBeRescued(wait) {
 		return
 	}
-	if (!step.Flags.Has(trace.Timer) || c.monitors.Source.TimesOut(wait.Stack)) && c.hadNews(ch, wait.G, true) {
+	if (!step.Flags.Has(trace.Timer) || c.Code.TimesOut(wait.Stack)) && c.hadNews(ch, wait.G, true) {
 		c.rescued = append(c.rescued, c.describeDropped(ch, wait))
 	}
 }
@@ -131,7 +131,7 @@ func (c *checker) hadNews(ch *channel, g *state.Goroutine, hung bool) bool {
 	if ch.last.G == g || sawIt || !hung && outcome.CutShort(ch.last.G) {
 		return false
 	}
-	switch send, only := c.monitors.Source.TrySend(ch.last.Stack), ch.sends == 1; {
+	switch send, only := c.Code.TrySend(ch.last.Stack), ch.sends == 1; {
 	case ch.Capacity > 0 && !c.hasDrained(g, ch):
 		// A full buffer wakes one receiver, which is too few only if there are more.
 		return hung && send.Empty && !send.Handled && tested != nil
@@ -174,11 +174,11 @@ func (ch *channel) fix() string {
 // isWakeUp reports whether the sends on ch are notifications that a receiver
 // relies on, and whether that is sure.
 func (c *checker) isWakeUp(ch *channel) (is, sure bool) {
-	send := c.monitors.Source.TrySend(ch.last.Stack)
+	send := c.Code.TrySend(ch.last.Stack)
 	// The sender changed, and the receiver tested, the state of one lock.
 	guarded := ch.tested != nil && ch.tested == ch.last.lock
 	switch {
-	case send.Handled, ch.timed && !c.monitors.Source.TimesOut(ch.receiver.Stack):
+	case send.Handled, ch.timed && !c.Code.TimesOut(ch.receiver.Stack):
 		return false, false
 	case ch.Capacity > 0:
 		return send.Empty && guarded, false

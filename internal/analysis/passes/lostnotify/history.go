@@ -149,7 +149,7 @@ func (c *checker) notified(n condvar.Notification) {
 // falling between the chosen waiter's test and its Wait.
 func (c *checker) isUnprotected(n condvar.Notification) bool {
 	w := n.Chosen
-	if n.Covered && (n.Section.Left == 0 || !c.monitors.Source.ChangesWithoutLock(n.Stack, w.Code)) {
+	if n.Covered && (n.Section.Left == 0 || !c.Code.ChangesWithoutLock(n.Stack, w.Code)) {
 		return false
 	}
 	// It may speak for a change that another goroutine made under the lock.

@@ -57,7 +57,7 @@ func (c *checker) predictGap(n *notifySite) {
 		return
 	}
 	code := u.site.Code
-	changes := c.monitors.Source.ChangesWithoutLock(u.Notified.Stack, code)
+	changes := c.Code.ChangesWithoutLock(u.Notified.Stack, code)
 	if mayChange := u.proceeded && (code.Unguarded || u.neverLocked); !changes && !mayChange {
 		return
 	}
@@ -143,7 +143,7 @@ func (c *checker) whySignalFails(h *history, site *condvar.WaitSite, n *notifySi
 		return "A woken waiter may give up instead of using what it was woken for, and it does not pass the Signal on."
 	case site.PassesOn || n.repeats:
 		return ""
-	case code.SeveralEnabledBy(notifier.Writes), c.monitors.Source.SignalsConditionally(n.first.Stack, code):
+	case code.SeveralEnabledBy(notifier.Writes), c.Code.SignalsConditionally(n.first.Stack, code):
 		return "What the signaller changes can let several waiters go on, but Signal wakes one, and that one does not pass it on."
 	}
 	return ""

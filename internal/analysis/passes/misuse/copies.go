@@ -29,7 +29,7 @@ func (c *checker) firstUse(step *state.Step) {
 	}
 	use, known := c.copyUses[at.Stack]
 	if !known {
-		use = copyUse{c.monitors.Source.CopiedParameter(at.Stack), at.G}
+		use = copyUse{c.Code.CopiedParameter(at.Stack), at.G}
 		c.copyUses[at.Stack] = use
 	}
 	if use.parameter == "" {

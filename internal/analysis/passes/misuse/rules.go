@@ -65,11 +65,11 @@ func (c *checker) mayBeOnPurpose(at state.Mark, on *trace.Object) bool {
 	}
 	// To send or close, and recover in the same function, is a way to ask whether a channel is closed.
 	if operator := stacks.Operator(at.Stack); operator != nil && on != nil && on.Kind == trace.KindChan {
-		if c.monitors.Source.Recovers(new(trace.StackSet).Push(nil, operator.Frame)) {
+		if c.Code.Recovers(new(trace.StackSet).Push(nil, operator.Frame)) {
 			return true
 		}
 	}
-	return !c.outcome.Failed(at.G.Test) && !c.monitors.Source.Recovers(at.Stack)
+	return !c.outcome.Failed(at.G.Test) && !c.Code.Recovers(at.Stack)
 }
 
 // leadUp returns the earlier steps that make the breaking of a rule understood.

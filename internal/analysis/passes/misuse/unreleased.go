@@ -35,7 +35,7 @@ func (c *checker) checkUnreleased(held *state.Hold) {
 	if !slices.Contains(o.Holders, since.G) || o.Waiters.Len() > 0 && c.mayBeHandedOn(*held) {
 		return
 	}
-	forgot := !o.HandedOver && c.monitors.Source.SkipsUnlock(since.Stack)
+	forgot := !o.HandedOver && c.Code.SkipsUnlock(since.Stack)
 	var victim state.Mark
 	for w := range o.Waiters.All() {
 		g := w.Since.G
@@ -54,7 +54,7 @@ func (c *checker) checkUnreleased(held *state.Hold) {
 		f := c.describe(neverReleased, finding.Observed, since.Stack, holds, analysis.Blocks("waits for ever for", victim, o.Object))
 		f.Message = fmt.Sprintf("%s locked %s, and its goroutine ended without unlocking it", stacks.Who(since.Stack), c.Name(o.Object, since.Stack))
 		f.Detail = "Nobody else released the lock, so whoever asks for it next blocks for ever."
-		if f.Fix = "unlock on every path out, best with defer"; c.monitors.Source.DefersUnlock(since.Stack) {
+		if f.Fix = "unlock on every path out, best with defer"; c.Code.DefersUnlock(since.Stack) {
 			f.Fix = "defer the Unlock straight after the Lock, before anything that can return"
 		}
 		return f

@@ -66,7 +66,7 @@ func (c *checker) raised(wg *group, g *condvar.Goroutine, step *state.Step) {
 	r.isolated = g.Locked == 0 && g.Heard == 0 && stacks.ByUser(step.Goroutine.Created) && g.Birth.Op != trace.OpArm
 	// An Add while the counter is up is safe if the adder is itself counted. One
 	// that counts its own goroutine is not, and found the counter up by luck.
-	if !r.opens && (!r.isolated || !c.monitors.Source.CountsOwnGoroutine(step.Stack)) {
+	if !r.opens && (!r.isolated || !c.Code.CountsOwnGoroutine(step.Stack)) {
 		return
 	}
 	if held := step.Goroutine.Held; len(held) > 0 {
@@ -98,7 +98,7 @@ func (c *checker) cameTooLate(wg *group, g *condvar.Goroutine, r raise) bool {
 		}
 	}
 	// Or it was started before the Wait, and has waited for nothing since.
-	return r.isolated && hb.Before(g.Birth, wg.wait) && !c.monitors.Source.MayPollBefore(r.Stack)
+	return r.isolated && hb.Before(g.Birth, wg.wait) && !c.Code.MayPollBefore(r.Stack)
 }
 
 // checkWait looks for Adds that the Wait has seen only by luck.
@@ -119,7 +119,7 @@ func (c *checker) checkWait(wg *group, g *condvar.Goroutine, wait state.Mark) {
 // surelyUnordered reports whether the source rules out a channel's ordering an
 // Add before a Wait. A drop-in trace would not show one.
 func (c *checker) surelyUnordered(r raise, wait state.Mark) bool {
-	return r.G.Parent == wait.G.ID && c.monitors.Source.CountsOwnGoroutine(r.Stack) && !c.monitors.Source.MayReceiveBefore(wait.Stack)
+	return r.G.Parent == wait.G.ID && c.Code.CountsOwnGoroutine(r.Stack) && !c.Code.MayReceiveBefore(wait.Stack)
 }
 
 func (c *checker) describeAdd(evidence finding.Evidence, o *trace.Object, r raise, wait state.Mark) finding.Finding {

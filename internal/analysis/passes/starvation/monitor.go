@@ -280,7 +280,7 @@ func (c *checker) waitForGroup(step *state.Step) {
 		return
 	}
 	stillInside := lock.Entered.Index == hold.Since.Index && len(hold.Object.Holders) > 0
-	if code := c.monitors.Source.GroupWait(hold.Since.Stack); !stillInside && code.Tested {
+	if code := c.Code.GroupWait(hold.Since.Stack); !stillInside && code.Tested {
 		c.monitors.Stop(g)
 		w := &c.goroutines.Get(step.G).waiter
 		c.begin(w, c.monitors.Follow(hold.Object), code, nil, step.Mark)

@@ -46,7 +46,7 @@ func (c *checker) failedTry(step *state.Step) {
 
 // retries reports whether the tries are one wait, and not so many pieces of work skipped.
 func (c *checker) retries(step *state.Step, t *tries) bool {
-	if retries, known := c.monitors.Source.Retries(step.Stack); known {
+	if retries, known := c.Code.Retries(step.Stack); known {
 		return retries
 	}
 	// Without the source, only a goroutine that does nothing else is retrying.

@@ -10,7 +10,6 @@ import (
 	"github.com/syncscope/syncscope/internal/analysis/lockset"
 	"github.com/syncscope/syncscope/internal/analysis/stacks"
 	"github.com/syncscope/syncscope/internal/idioms"
-	"github.com/syncscope/syncscope/internal/source/predicate"
 	"github.com/syncscope/syncscope/internal/state"
 	"github.com/syncscope/syncscope/trace"
 )
@@ -20,7 +19,6 @@ type recorder struct {
 	*analysis.Pass
 	locks      *lockset.Sets
 	graph      *lockgraph.Graph
-	source     *predicate.Reader
 	goroutines *analysis.Table[trace.GoID, goroutine]
 	objects    *analysis.Table[trace.ObjectID, object]
 	guards     *analysis.Table[trace.ObjectID, guard]
@@ -140,7 +138,7 @@ func sample[T any](list []T, v T, alike func(*T) bool) []T {
 
 func record(pass *analysis.Pass) *recorder {
 	r := &recorder{
-		Pass: pass, locks: lockset.Of(pass), graph: lockgraph.Of(pass), source: predicate.NewReader(pass.Source),
+		Pass: pass, locks: lockset.Of(pass), graph: lockgraph.Of(pass),
 		instances: map[[2]*trace.Stack]int{}, testEnds: map[string]time.Duration{},
 		goroutines: analysis.PerGoroutine[goroutine](pass), objects: analysis.PerObject[object](pass), guards: analysis.PerObject[guard](pass),
 	}

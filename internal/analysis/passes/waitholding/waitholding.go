@@ -118,7 +118,7 @@ func (r *recorder) pair(side *side, w *heldWait, need *dependency) (c candidate,
 		need.lock.Kind == trace.KindOnce,  // that the Once is not done yet
 		lock.HandedOver,                   // that nobody unlocks for the waiter
 		need.kept && !w.blocked && need.service.Op == trace.OpClose, // that the waiter has not seen, under the lock, that it need not wait
-		r.source.TestsLength(w.at.Stack),                            // that another goroutine comes between the test and the wait
+		r.Code.TestsLength(w.at.Stack),                              // that another goroutine comes between the test and the wait
 		idioms.Network.OnStack(need.at.Stack),                       // that the network does not order the two
 		r.Info.MissingStart,                                         // that nothing before the trace does
 	} {
