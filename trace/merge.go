@@ -216,7 +216,7 @@ func (r *resolver) resolve(raw *rawEvent, e *Event) bool {
 	if raw.op == OpNew && e.Object != nil && e.Object.Kind != KindUnknown {
 		return false
 	}
-	// An Object that has been handed out never changes: Each reads ahead.
+	// An Object that has been handed out never changes: those who keep events rely on it.
 	if e.Object == nil || raw.op == OpNew {
 		e.Object = &Object{ID: id}
 		r.objects.Put(id, e.Object)

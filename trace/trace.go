@@ -116,6 +116,26 @@ func (r *Reader) Next() (*Event, error) {
 	return &r.event, nil
 }
 
+// Each calls visit for every event in order, until visit returns false. The
+// event is valid only during the call.
+func (t *Trace) Each(visit func(*Event) bool) error { return t.Reader().each(visit) }
+
+func (r *Reader) each(visit func(*Event) bool) error {
+	for {
+		e, err := r.Next()
+		if err != nil || !visit(e) {
+			return unlessEnd(err)
+		}
+	}
+}
+
+func unlessEnd(err error) error {
+	if err == io.EOF { //nolint:errorlint // a wrapped EOF is a file that shrank
+		return nil
+	}
+	return err
+}
+
 type sliceSource struct{ rest []Event }
 
 func (s *sliceSource) next(e *Event) error {
