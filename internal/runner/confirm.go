@@ -189,8 +189,7 @@ func (w *watcher) proofIn(a *analysis, claimed detect.Finding) (detect.Finding, 
 	observed := w.provoked(a)
 	for _, bearsOut := range []func(detect.Finding) bool{
 		func(f detect.Finding) bool { return finding.Same(f, claimed) },
-		// A hang with no lock held is another bug than one that is blamed on a lock.
-		func(f detect.Finding) bool { return sharesSite(f, claimed) && (hasHold(f) || !hasHold(claimed)) },
+		func(f detect.Finding) bool { return sharesSite(f, claimed) && isOfItsSort(f, claimed) },
 		// But a run that hangs before any token has come back cannot show who holds them.
 		func(f detect.Finding) bool { return blocksOnPredictedHold(f, claimed) },
 	} {
@@ -212,8 +211,16 @@ func withMargin(plan schedule.Plan) schedule.Plan {
 	return plan
 }
 
-func hasHold(f detect.Finding) bool {
-	return slices.ContainsFunc(f.Sites, func(s detect.Site) bool { return s.Status == detect.StatusHolding })
+// isOfItsSort reports whether f could be the predicted bug. A hang is no panic, and one
+// with no lock held is another bug than one that is blamed on a lock.
+func isOfItsSort(f, prediction detect.Finding) bool {
+	has := func(f detect.Finding, status finding.Status) bool {
+		return slices.ContainsFunc(f.Sites, func(s detect.Site) bool { return s.Status == status })
+	}
+	if prediction.Kind == detect.Misuse && !has(prediction, detect.StatusBlocked) {
+		return f.Kind == detect.Misuse
+	}
+	return has(f, detect.StatusHolding) || !has(prediction, detect.StatusHolding)
 }
 
 // blocksOnPredictedHold reports whether f has a goroutine in the very call in which

@@ -28,3 +28,12 @@ func TestAnotherHangDoesNotConfirmAPrediction(t *testing.T) {
 		}
 	}
 }
+
+func TestAHangDoesNotConfirmAPanic(t *testing.T) {
+	send := detect.Site{File: "queue.go", Line: 10}
+	prediction := detect.Finding{Kind: detect.Misuse, Sites: []detect.Site{send}}
+	send.Status = detect.StatusBlocked
+	if isOfItsSort(detect.Finding{Kind: detect.Leak, Sites: []detect.Site{send}}, prediction) || !isOfItsSort(prediction, prediction) {
+		t.Error("a predicted panic must be borne out by a panic, and by nothing else")
+	}
+}
