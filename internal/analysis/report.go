@@ -3,7 +3,6 @@ package analysis
 import (
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/syncscope/syncscope/internal/analysis/stacks"
 	"github.com/syncscope/syncscope/internal/finding"
@@ -78,7 +77,7 @@ func programLines(f finding.Finding) string {
 	for _, s := range f.Sites {
 		var calls []stacks.Line
 		for _, frame := range s.Stack {
-			if !frame.Std && !strings.HasSuffix(frame.File, "_test.go") {
+			if !frame.Std && !stacks.IsTestFile(frame.File) {
 				calls = append(calls, stacks.Line{File: frame.File, Line: frame.Line})
 			}
 		}

@@ -40,7 +40,12 @@ func (x *exploration) harvest(t *trial) error {
 	}
 	provoked := x.provoked(a)
 	news := slices.DeleteFunc(slices.Clone(provoked), x.known)
+	upset, err := onlyUpsetSleeps(a, provoked)
 	switch {
+	case err != nil:
+		return err
+	case upset:
+		x.remarks.add(failsWhenStalled, s)
 	case len(news) > 0:
 		return x.addFindings(a, news)
 	case a.failed() && !explainsFailure(a, provoked):

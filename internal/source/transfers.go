@@ -47,6 +47,12 @@ func (fs *Files) SendsToCaller(stack *trace.Stack) bool {
 	})
 }
 
+// ReturnsChannel reports whether the function of a frame has a channel as its only result.
+func (fs *Files) ReturnsChannel(frame trace.Frame) bool {
+	fn := fs.Func(frame)
+	return fn != nil && fn.Type != nil && fn.Type.Results.NumFields() == 1 && load.IsChannel(fn.TypeOf(fn.Type.Results.List[0].Type))
+}
+
 func receivesFrom(fn *load.Func, field string) bool {
 	for n := range ast.Preorder(fn.Node) {
 		if selectedName(transferredOn(fn, n, false)) == field {

@@ -34,9 +34,10 @@ func By(role idioms.Role, s *trace.Stack) bool {
 }
 
 // InTestFile reports whether the innermost frame of the user's is in a test file.
-func InTestFile(s *trace.Stack) bool {
-	return s != nil && strings.HasSuffix(s.Site().File, "_test.go")
-}
+func InTestFile(s *trace.Stack) bool { return s != nil && IsTestFile(s.Site().File) }
+
+// IsTestFile reports whether only go test builds a file.
+func IsTestFile(path string) bool { return strings.HasSuffix(path, "_test.go") }
 
 // A Line identifies a place in the source.
 type Line struct {

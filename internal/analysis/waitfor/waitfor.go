@@ -268,7 +268,7 @@ func (g *Graph) AwaitsFakeClock(n *Node) bool {
 		return false
 	}
 	realTimer := n.At.Flags.Has(trace.Timer) || slices.ContainsFunc(n.Wait.Cases, func(c state.Case) bool { return c.Flags.Has(trace.Timer) })
-	return !realTimer && g.history.pass.Code.AwaitsTime(n.At.Stack)
+	return !realTimer && g.history.pass.Code.AwaitsTime(n.At.Stack, len(n.Wait.Cases))
 }
 
 // TimersPending reports whether a time.AfterFunc has yet to run.

@@ -100,8 +100,10 @@ func isLentSignal(fn *load.Func, channel ast.Expr) bool {
 }
 
 // AwaitsTime reports whether the receive or select at s is on a channel that carries the time.
-func (r *Reader) AwaitsTime(s *trace.Stack) bool {
-	return memo(r, question{name: "awaits time", stack: s}, func() bool {
+// notNil of its channels were not nil. If any was, one in a variable does not count: that
+// is how a select turns its timer off.
+func (r *Reader) AwaitsTime(s *trace.Stack, notNil int) bool {
+	return memo(r, question{"awaits time", s, notNil}, func() bool {
 		frames := r.frames(s, receives)
 		if len(frames) == 0 {
 			return false
@@ -112,7 +114,11 @@ func (r *Reader) AwaitsTime(s *trace.Stack) bool {
 		case *ast.UnaryExpr:
 			return isTimer(frames[0].fn, n.X)
 		}
-		return slices.ContainsFunc(frames[0].at.cases, func(c *ast.CommClause) bool { return isTimer(frames[0].fn, receivedFrom(c)) })
+		fn, cases := frames[0].fn, frames[0].at.cases
+		return slices.ContainsFunc(cases, func(c *ast.CommClause) bool {
+			_, isVariable := receivedFrom(c).(*ast.Ident)
+			return isTimer(fn, receivedFrom(c)) && (!isVariable || notNil == len(cases))
+		})
 	})
 }
 

@@ -126,7 +126,7 @@ func (c *checker) testIsToBlame(n *waitfor.Node) bool {
 		// It waits in a pipe or the like, which is the test's to close if the test opened it.
 		return slices.ContainsFunc(n.Awaits, func(side waitfor.Side) bool { return stacks.InTestFile(side.Object.Stack) })
 	}
-	if n.Test != "" && n.At.Flags.Has(trace.Send) && c.Source.SendsToCaller(n.At.Stack) {
+	if n.Test != "" && n.At.Flags.Has(trace.Send) && c.sendsToTest(n) {
 		return true
 	}
 	return slices.ContainsFunc(n.Awaits, func(side waitfor.Side) bool {
@@ -139,6 +139,16 @@ func (c *checker) testIsToBlame(n *waitfor.Node) bool {
 		}
 		return stacks.ByUser(otherEnd.Stack) && stacks.InTestFile(otherEnd.Stack)
 	})
+}
+
+// sendsToTest reports whether n's send is on a channel that the program has handed to its
+// caller: as an exported field, or as the result of a function that a test called.
+func (c *checker) sendsToTest(n *waitfor.Node) bool {
+	if len(n.Awaits) != 1 {
+		return false
+	}
+	maker := n.Awaits[0].Object.Stack.Site()
+	return c.Source.SendsToCaller(n.At.Stack) || maker != nil && stacks.InTestFile(maker.Caller) && c.Source.ReturnsChannel(maker.Frame)
 }
 
 // stopOf reports whether n is an idle worker with a way out, and names what would stop it.
@@ -177,6 +187,7 @@ func (c *checker) awaitsIdleFixture(n *waitfor.Node) bool {
 			c.idleTests[other.Test] = c.idleTests[other.Test] || other.Stuck && c.stopOf(other).idle
 		}
 	}
-	receives := n.WaitsOn(trace.KindChan) && !n.Awaits[0].Send && !n.At.Flags.Has(trace.Timer|trace.Select)
+	onlyReceives := !slices.ContainsFunc(n.Awaits, func(side waitfor.Side) bool { return side.Send || side.Object.Kind != trace.KindChan })
+	receives := len(n.Awaits) > 0 && onlyReceives && !n.At.Flags.Has(trace.Timer)
 	return receives && n.Test != "" && c.idleTests[n.Test]
 }

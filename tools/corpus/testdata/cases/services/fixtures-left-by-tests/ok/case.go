@@ -1,9 +1,11 @@
 package cases
 
 import (
+	"context"
 	"errors"
 	"io"
 	"net"
+	"time"
 )
 
 type Poller struct {
@@ -27,3 +29,47 @@ func Open(conn net.Conn) *Session {
 }
 
 func (s *Session) Close() error { return s.conn.Close() }
+
+func Emit(items ...int) <-chan int {
+	out := make(chan int)
+	go func() {
+		defer close(out)
+		for _, item := range items {
+			out <- item
+		}
+	}()
+	return out
+}
+
+func First(items <-chan int) int { return <-items }
+
+// Batch starts a reader and a batcher. The second ends when the first does.
+func Batch(ctx context.Context, in chan int) {
+	read, hurry := make(chan int), make(chan bool)
+	go func() {
+		defer close(read)
+		for {
+			select {
+			case item := <-in:
+				read <- item
+			case <-ctx.Done():
+				return
+			}
+		}
+	}()
+	go func() {
+		var due <-chan time.Time
+		for {
+			select {
+			case _, ok := <-read:
+				if !ok {
+					return
+				}
+				due = time.After(time.Millisecond)
+			case <-hurry:
+			case <-due:
+				due = nil
+			}
+		}
+	}()
+}

@@ -1,6 +1,7 @@
 package cases
 
 import (
+	"context"
 	"net"
 	"testing"
 )
@@ -15,4 +16,14 @@ func TestSessionOpens(t *testing.T) {
 	if Open(near) == nil {
 		t.Fatal("no session")
 	}
+}
+
+func TestFirst(t *testing.T) {
+	if first := First(Emit(1, 2, 3)); first != 1 {
+		t.Fatal(first)
+	}
+}
+
+func TestBatchStarts(t *testing.T) {
+	Batch(context.Background(), make(chan int))
 }
