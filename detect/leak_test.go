@@ -37,7 +37,12 @@ func TestOneLeakLeftBySeveralTestsIsOneFinding(t *testing.T) {
 		g := b.Main.Test(name).In(inTest).Go(inTest.Function)
 		g.In(trace.Frame{Function: "lib.report", File: "/src/lib.go", Line: 5},
 			trace.Frame{Function: "lib." + through, File: "/src/lib.go", Line: 10 * len(through)}, inTest)
-		g.Block(b.Chan("errors", 0), trace.Send)
+		errors := b.Chan("errors", 0)
+		if i == 0 { // only this one has had a receiver
+			g.Do(trace.OpSend, errors)
+			b.Main.Go("lib.drain").At(50).Do(trace.OpRecv, errors).End()
+		}
+		g.Block(errors, trace.Send)
 		left = append(left, tracetest.Status{G: g, State: trace.StateForever})
 	}
 	b.Census(trace.Final, left...)

@@ -71,19 +71,21 @@ func mergeRepeats(findings []finding.Finding) []finding.Finding {
 }
 
 // programLines describes where a finding is, leaving out the tests' calls of the program.
-// It returns "" for a finding with no site.
+// It returns "" if that leaves nothing.
 func programLines(f finding.Finding) string {
 	var places []string
 	for _, s := range f.Sites {
+		// Who started a goroutine, or last fed it, is only one example of many.
+		if s.Status == "" && f.Kind == finding.Leak {
+			continue
+		}
 		var calls []stacks.Line
 		for _, frame := range s.Stack {
 			if !frame.Std && !stacks.IsTestFile(frame.File) {
 				calls = append(calls, stacks.Line{File: frame.File, Line: frame.Line})
 			}
 		}
-		if len(calls) > 0 || s.Action != finding.ActionGo {
-			places = append(places, fmt.Sprint(s.Role, s.File, s.Line, calls))
-		}
+		places = append(places, fmt.Sprint(s.Role, s.File, s.Line, calls))
 	}
 	if len(places) == 0 {
 		return ""
