@@ -162,19 +162,19 @@ func (c *checker) stopOf(n *waitfor.Node) stop {
 		return stop{} // it holds others up, and perhaps the stop
 	}
 	// A stop that was called, and did not stop it, is the program's own bug.
-	if s.how != "" && slices.ContainsFunc(n.Awaits, func(side waitfor.Side) bool { return c.wasServedBy(side, s.how) }) {
+	if s.how != "" && slices.ContainsFunc(n.Awaits, func(side waitfor.Side) bool { return c.wasServedBy(n, side, s.how) }) {
 		return stop{}
 	}
 	return s
 }
 
 // wasServedBy reports whether a function, named as in "pool.Close", has operated on
-// the other end of a side.
-func (c *checker) wasServedBy(side waitfor.Side, function string) bool {
+// the other end of a side since n was started.
+func (c *checker) wasServedBy(n *waitfor.Node, side waitfor.Side, function string) bool {
 	return slices.ContainsFunc([]bool{false, true}, func(gone bool) bool {
 		last := c.graph.LastServer(side, gone)
 		_, parts := idioms.Split(stacks.Declaration(last.Stack))
-		return last.Valid() && side.Object.Kind == trace.KindChan && strings.Join(parts, ".") == function
+		return last.Index > n.Birth.Index && side.Object.Kind == trace.KindChan && strings.Join(parts, ".") == function
 	})
 }
 

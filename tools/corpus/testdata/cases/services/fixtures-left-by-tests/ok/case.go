@@ -73,3 +73,28 @@ func Batch(ctx context.Context, in chan int) {
 		}
 	}()
 }
+
+// A Prefetcher works ahead while it has a free buffer.
+type Prefetcher struct {
+	free chan []byte
+	quit chan struct{}
+}
+
+func (p *Prefetcher) Start() {
+	quit := make(chan struct{})
+	p.quit = quit
+	go func() {
+		for {
+			select {
+			case <-p.free:
+			case <-quit:
+				return
+			}
+		}
+	}()
+}
+
+func (p *Prefetcher) Stop() {
+	close(p.quit)
+	p.free <- nil
+}

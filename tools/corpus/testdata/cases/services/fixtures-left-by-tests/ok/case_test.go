@@ -27,3 +27,10 @@ func TestFirst(t *testing.T) {
 func TestBatchStarts(t *testing.T) {
 	Batch(context.Background(), make(chan int))
 }
+
+func TestRestart(t *testing.T) {
+	p := &Prefetcher{free: make(chan []byte, 1)}
+	p.Start()
+	p.Stop()
+	p.Start()
+}
