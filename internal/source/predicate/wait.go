@@ -67,7 +67,7 @@ func (r *Reader) Wait(op trace.Op, wait, lock *trace.Stack) *Wait {
 			return &Wait{Known: true, predicate: new(predicate)}
 		}
 		w.findPredicate()
-		if w.findLoop(); !w.holds && w.isEventLoop() {
+		if w.findLoop(); !w.holds && (w.isEventLoop() || w.settlesOwnTest()) {
 			return &Wait{Known: true, predicate: new(predicate)}
 		}
 		w.findWrites()
@@ -324,6 +324,11 @@ func (w *waitSearch) uses(s *step) bool {
 func (w *waitSearch) isEventLoop() bool {
 	return !w.Retests && slices.ContainsFunc(w.at.loops(), func(l activeLoop) bool { return !l.contains(w.taken) })
 }
+
+// settlesOwnTest reports whether the goroutine itself changes what it has tested, before it
+// waits, so that the test would now pass. It has made something that was missing, and waits
+// for that to be ready.
+func (w *waitSearch) settlesOwnTest() bool { return !w.Retests && w.EnabledBy(w.registered) }
 
 // findLoop looks for the wait loop: the innermost one in which the woken
 // goroutine can test the state and wait again, and uses nothing untested.
