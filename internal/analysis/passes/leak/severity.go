@@ -179,15 +179,29 @@ func (c *checker) wasServedBy(n *waitfor.Node, side waitfor.Side, function strin
 }
 
 // awaitsIdleFixture reports whether n waits for news in a test that has left a worker
-// idle. Stopping that worker would most likely have ended this wait too.
+// idle, or stuck in a callback of the test's. Ending that would most likely have ended
+// this wait too.
 func (c *checker) awaitsIdleFixture(n *waitfor.Node) bool {
 	if c.idleTests == nil {
 		c.idleTests = map[string]bool{}
 		for _, other := range c.graph.Nodes {
-			c.idleTests[other.Test] = c.idleTests[other.Test] || other.Stuck && c.stopOf(other).idle
+			c.idleTests[other.Test] = c.idleTests[other.Test] || other.Stuck && (c.stopOf(other).idle || isInTestCallback(other.At.Stack))
 		}
 	}
 	onlyReceives := !slices.ContainsFunc(n.Awaits, func(side waitfor.Side) bool { return side.Send || side.Object.Kind != trace.KindChan })
 	receives := len(n.Awaits) > 0 && onlyReceives && !n.At.Flags.Has(trace.Timer)
 	return receives && n.Test != "" && c.idleTests[n.Test]
+}
+
+// isInTestCallback reports whether s is in a test file, and was called from the program's own code.
+func isInTestCallback(s *trace.Stack) bool {
+	if !stacks.InTestFile(s) {
+		return false
+	}
+	for frame := range s.Frames() {
+		if frame.Origin == trace.OriginUser && !stacks.IsTestFile(frame.File) {
+			return true
+		}
+	}
+	return false
 }

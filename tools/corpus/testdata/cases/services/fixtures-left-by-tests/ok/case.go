@@ -98,3 +98,16 @@ func (p *Prefetcher) Stop() {
 	close(p.quit)
 	p.free <- nil
 }
+
+// Supervise runs job, and then cleans up.
+func Supervise(job, cleanUp func()) {
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		job()
+	}()
+	go func() {
+		<-done
+		cleanUp()
+	}()
+}

@@ -34,3 +34,9 @@ func TestRestart(t *testing.T) {
 	p.Stop()
 	p.Start()
 }
+
+func TestJobRuns(t *testing.T) {
+	steps := make(chan int)
+	Supervise(func() { steps <- 1; steps <- 2 }, func() {})
+	<-steps
+}
