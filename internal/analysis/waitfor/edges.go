@@ -178,7 +178,9 @@ func (l *linker) linkToServers(n *Node, side Side) {
 		}
 	}
 	past := l.Past(side.Object)
-	if n.past.owes == past && side.Object.Count == 1 || past.LastAdd.G == n.Goroutine && stillCounted(n, past) {
+	// An Add just before a go statement may have been for other work.
+	owes := n.past.owes == past && side.Object.Count == 1 && l.history.pass.Code.MayCallDoneAfter(n.At.Stack)
+	if owes || past.LastAdd.G == n.Goroutine && stillCounted(n, past) {
 		n.Edges = append(n.Edges, Edge{To: n, Basis: ByHistory, Object: side.Object})
 	} else if len(n.Edges) == 0 {
 		l.linkToOwnToken(n, side)

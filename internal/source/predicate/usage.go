@@ -4,6 +4,7 @@ import (
 	"go/ast"
 	"go/types"
 	"slices"
+	"strings"
 
 	"github.com/syncscope/syncscope/internal/idioms"
 	"github.com/syncscope/syncscope/internal/source"
@@ -173,6 +174,21 @@ func (r *Reader) CountsOwnGoroutine(s *trace.Stack) bool {
 		done := func(s *step) bool { return s.op == idioms.GroupDone && s.in.path(s.expr).Equal(add.in.path(add.expr)) }
 		always := len(g.approach(g.entry(add.in), add, add.in.isLeftBy).guards) == 0 && len(add.loops()) == 0
 		return always && !g.reach(g.next(add), func(s *step) bool { return done(s) || add.in.isLeftBy(s) }).any(add.in.isLeftBy)
+	})
+}
+
+// MayCallDoneAfter reports whether the goroutine in the WaitGroup.Wait at s may yet call Done.
+// That is ruled out only where the Wait is in the goroutine's own function, and all that
+// follows it can be read.
+func (r *Reader) MayCallDoneAfter(s *trace.Stack) bool {
+	return !r.ask(question{"done after", s, nil}, calls(idioms.GroupWait), func(g *graph, wait *step) bool {
+		for frame := range wait.in.stack.Caller.Frames() {
+			if !strings.HasPrefix(frame.Function, "runtime.") {
+				return false
+			}
+		}
+		after := g.reach(g.next(wait), wait.in.isLeftBy)
+		return !after.any(func(s *step) bool { return s.op == idioms.GroupDone || g.isOpaque(s) })
 	})
 }
 

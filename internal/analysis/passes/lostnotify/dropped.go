@@ -2,6 +2,7 @@ package lostnotify
 
 import (
 	"fmt"
+	"path"
 	"slices"
 
 	"github.com/syncscope/syncscope/internal/analysis"
@@ -147,7 +148,9 @@ func (c *checker) hadNews(ch *channel, g *state.Goroutine, hung bool) bool {
 
 func (ch *channel) describeSend(role string) []analysis.Step {
 	steps := []analysis.Step{analysis.Does(role, ch.last.Mark, ch.Object).Harms(finding.Misses)}
-	if ch.last.lock != nil {
+	// The lock of another package, such as a test framework's, does not guard the sender's state.
+	folder := func(m state.Mark) string { return path.Dir(stacks.LineOf(m.Stack.Site()).File) }
+	if ch.last.lock != nil && folder(ch.last.entered) == folder(ch.last.Mark) {
 		steps = slices.Insert(steps, 0, analysis.Does("changes the state under", ch.last.entered, ch.last.lock.Object))
 	}
 	return steps
