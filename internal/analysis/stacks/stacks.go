@@ -88,6 +88,12 @@ func Inside(s, earlier *trace.Stack) bool {
 	return false
 }
 
+// Within is [Inside], or else whether that function performs both operations itself.
+func Within(s, earlier *trace.Stack) bool {
+	a, b := Operator(s), Operator(earlier)
+	return a != nil && b != nil && a.Function == b.Function && a.Caller == b.Caller || Inside(s, earlier)
+}
+
 // CommonFunction returns the innermost function of the user's that a and b
 // were both called from. It tells apart the callers of one locking helper.
 func CommonFunction(a, b *trace.Stack) string {

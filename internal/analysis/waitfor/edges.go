@@ -306,6 +306,9 @@ func (l *linker) handedTo(past *Past, o *state.Object) []*Node {
 	if !past.Made.Valid() || l.byID[past.Made.G.ID] == nil || o.Kind == trace.KindCond {
 		return nil
 	}
+	if o.Kind == trace.KindChan && l.lostItsWorkers(past) {
+		return nil
+	}
 	nodes, family := []*Node{l.byID[past.Made.G.ID]}, l.family[past.Made.G.ID]
 	first, _ := slices.BinarySearchFunc(family, past.Made.Index, func(d descendant, made int64) int { return cmp.Compare(d.at, made) })
 	for _, d := range family[first:min(len(family), first+firstFew)] {
@@ -313,6 +316,13 @@ func (l *linker) handedTo(past *Past, o *state.Object) []*Node {
 	}
 	slices.Reverse(nodes)
 	return nodes
+}
+
+// lostItsWorkers reports whether a constructor made a channel, started goroutines to go
+// with it and returned, and those have all ended. Its caller is not their stand-in.
+func (l *linker) lostItsWorkers(past *Past) bool {
+	alive := slices.ContainsFunc(past.workers, func(id trace.GoID) bool { return l.byID[id] != nil })
+	return len(past.workers) > 0 && !alive && !stacks.Within(l.byID[past.Made.G.ID].At.Stack, past.Made.Stack)
 }
 
 // linkToKeptOut guesses that a goroutine which waits with a lock held is waiting for

@@ -41,6 +41,8 @@ type goroutine struct {
 	// credit is how many more of its children its Adds on group have paid for.
 	credit int64
 	group  *Past
+	// building are the objects that it has made in its latest call that made any.
+	building []*Past
 	// owes is the WaitGroup that counted it, until it calls Done.
 	owes *Past
 }
@@ -53,6 +55,8 @@ type ancestor struct {
 
 // A Past is the history of an object that is no lock.
 type Past struct {
+	// workers are the first few goroutines that the call which made it started.
+	workers []trace.GoID
 	// Made is its declaration: a channel's make, or the first use of anything else.
 	Made state.Mark
 	// LastAdd is a WaitGroup's latest Add, unless a go statement or a Done followed it.
@@ -123,6 +127,7 @@ func (h *History) onLifecycle(step *state.Step) {
 		g.listens = g.listens || idioms.Listens(step.Stack)
 		if step.Child != nil {
 			h.born(h.goroutines.Get(step.Child.ID), cmp.Or(step.Cause, step.Mark))
+			g.noteWorker(step)
 		}
 	case g.birth.Valid():
 	case step.Cause.Valid():
@@ -131,6 +136,15 @@ func (h *History) onLifecycle(step *state.Step) {
 		// The go statement was not recorded, and came at some time before.
 		parent := &state.Goroutine{ID: step.Goroutine.Parent}
 		h.born(g, state.Mark{Index: step.Index, Time: step.Time, G: parent, Stack: step.Goroutine.Created, Op: trace.OpGo})
+	}
+}
+
+// noteWorker takes a go statement, which may be a constructor's.
+func (g *goroutine) noteWorker(step *state.Step) {
+	for _, past := range g.building {
+		if len(past.workers) < maxEdges && stacks.Within(step.Stack, past.Made.Stack) {
+			past.workers = append(past.workers, step.Child.ID)
+		}
 	}
 }
 
@@ -160,6 +174,10 @@ func (h *History) onOperation(step *state.Step) {
 	switch step.Op {
 	case trace.OpNew:
 		past.Made, past.object, g.made = step.Mark, o, past
+		if len(g.building) == maxEdges || len(g.building) > 0 && !stacks.Within(step.Stack, g.building[0].Made.Stack) {
+			g.building = g.building[:0]
+		}
+		g.building = append(g.building, past)
 	case trace.OpRequest, trace.OpCase, trace.OpTryFail:
 		if o.Kind == trace.KindChan || o.Kind == trace.KindQueue {
 			past.serve(step, g, !step.Flags.Has(trace.Send))
