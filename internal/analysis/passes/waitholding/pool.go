@@ -190,7 +190,7 @@ func (p *pools) suspect() {
 			return f.Severity == finding.Error && analysis.PointsAt(f, c.borrow.lock.Stack, c.nested.lock.Stack)
 		}
 		test := analysis.TestOf(c.borrow.lock, c.nested.lock)
-		if !slices.ContainsFunc(p.Findings, known) && !slices.ContainsFunc(p.Suspicions, known) && suspected[test] < maxSuspicions {
+		if !slices.ContainsFunc(p.Findings, known) && !slices.ContainsFunc(p.Suspicions, known) && suspected[test] < suspicionsPerTest {
 			suspected[test]++
 			p.Suspect(p.describe(test, c))
 		}

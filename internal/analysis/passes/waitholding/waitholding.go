@@ -41,8 +41,12 @@ var Analyzer = &analysis.Analyzer{
 	},
 }
 
-// maxSuspicions bounds the suspicions about one test, since each costs a re-run of it.
-const maxSuspicions = 3
+// These bound the suspicions, since each costs re-runs. A wait in a helper that every test
+// uses would otherwise be tried under each of its callers.
+const (
+	suspicionsPerTest = 3
+	suspicionsPerWait = 6
+)
 
 // A candidate is a wait under a lock, and a counterpart that needed the lock first.
 type candidate struct {
@@ -76,7 +80,7 @@ func (r *recorder) report() {
 		}
 	}
 	slices.SortStableFunc(candidates, func(a, b candidate) int { return cmp.Compare(a.assumptions, b.assumptions) })
-	done, suspected := map[string]bool{}, map[string]int{}
+	done, ofTest, ofWait := map[string]bool{}, map[string]int{}, map[stacks.Line]int{}
 	for _, c := range candidates {
 		hold, wait := c.wait.hold.Since.Stack, c.wait.at.Stack
 		id := finding.ID(finding.WaitHolding, stacks.NestedID(hold, wait), stacks.Function(c.need.at.Stack.Site()))
@@ -86,7 +90,9 @@ func (r *recorder) report() {
 		}
 		if done[id] = true; c.assumptions == 0 {
 			r.Report(r.describe(id, test, c))
-		} else if suspected[test]++; suspected[test] <= maxSuspicions {
+		} else if line := stacks.LineOf(wait.Site()); ofTest[test] < suspicionsPerTest && ofWait[line] < suspicionsPerWait {
+			ofTest[test]++
+			ofWait[line]++
 			r.Suspect(r.describe(id, test, c))
 		}
 	}
