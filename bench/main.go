@@ -45,7 +45,9 @@ func run(chosen []string) error {
 		if parts[name] == nil {
 			return fmt.Errorf("%s is none of recording, tests, scale, cold and packages", name)
 		}
-		parts[name]()
+		if b.err == nil {
+			parts[name]()
+		}
 	}
 	return b.err
 }
