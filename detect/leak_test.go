@@ -1,6 +1,7 @@
 package detect
 
 import (
+	"path"
 	"slices"
 	"testing"
 
@@ -28,15 +29,39 @@ func TestSendThatCouldComeAfterTheStop(t *testing.T) {
 	})
 }
 
+func TestALateSendHasOneIDWhetherSuspectedOrSeen(t *testing.T) {
+	passed, leaked := newStage(), newStage()
+	stopsAfterSend(0, func(*stage) {})(passed)
+	leaked.x.At(10).Block(leaked.Chan("work", 0), trace.Send)
+	leaked.exit(trace.StateForever, leaked.x)
+	suspected, err := Analyze(passed.Trace(), Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	seen, err := Analyze(leaked.Trace(), Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if len(suspected.Suspicions) != 1 || len(seen.Findings) != 1 || suspected.Suspicions[0].ID != seen.Findings[0].ID {
+		t.Errorf("suspected %+v, and saw %+v", suspected.Suspicions, seen.Findings)
+	}
+}
+
 func TestOneLeakLeftBySeveralTestsIsOneFinding(t *testing.T) {
+	for _, file := range []string{"/src/lib.go", "/src/helpers_test.go"} {
+		t.Run(path.Base(file), func(t *testing.T) { leaveLeaksIn(t, file) })
+	}
+}
+
+func leaveLeaksIn(t *testing.T, file string) {
 	b := tracetest.New()
 	var left []tracetest.Status
 	for i, through := range []string{"Poll", "Poll", "Watch"} {
 		name := "Test" + string(rune('A'+i))
 		inTest := trace.Frame{Function: "lib." + name + ".func1", File: "/src/lib_test.go", Line: 10 * (i + 1)}
 		g := b.Main.Test(name).In(inTest).Go(inTest.Function)
-		g.In(trace.Frame{Function: "lib.report", File: "/src/lib.go", Line: 5},
-			trace.Frame{Function: "lib." + through, File: "/src/lib.go", Line: 10 * len(through)}, inTest)
+		g.In(trace.Frame{Function: "lib.report", File: file, Line: 5},
+			trace.Frame{Function: "lib." + through, File: file, Line: 10 * len(through)}, inTest)
 		errors := b.Chan("errors", 0)
 		if i == 0 { // only this one has had a receiver
 			g.Do(trace.OpSend, errors)

@@ -71,7 +71,7 @@ func mergeRepeats(findings []finding.Finding) []finding.Finding {
 }
 
 // programLines describes where a finding is, leaving out the tests' calls of the program.
-// It returns "" if that leaves nothing.
+// It returns "" if that leaves nothing, or if a place is unknown.
 func programLines(f finding.Finding) string {
 	var places []string
 	for _, s := range f.Sites {
@@ -79,11 +79,18 @@ func programLines(f finding.Finding) string {
 		if s.Status == "" && f.Kind == finding.Leak {
 			continue
 		}
+		if s.File == "" {
+			return ""
+		}
 		var calls []stacks.Line
 		for _, frame := range s.Stack {
-			if !frame.Std && !stacks.IsTestFile(frame.File) {
+			// Where the bug is in a test file, the helpers there are the program.
+			if !frame.Std && (stacks.IsTestFile(s.File) || !stacks.IsTestFile(frame.File)) {
 				calls = append(calls, stacks.Line{File: frame.File, Line: frame.Line})
 			}
+		}
+		if stacks.IsTestFile(s.File) && len(calls) > 0 {
+			calls = calls[:len(calls)-1]
 		}
 		places = append(places, fmt.Sprint(s.Role, s.File, s.Line, calls))
 	}

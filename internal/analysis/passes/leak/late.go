@@ -89,9 +89,13 @@ func (l *lateSends) onEnd(step *state.Step) {
 }
 
 func (l *lateSends) describe(r *receiver, send plainSend) finding.Finding {
-	stop, sender := r.lastCause, stacks.Function(send.Stack.Site())
-	f := l.Describe(finding.Leak, finding.Predicted, finding.ID(finding.Leak, "late send in "+sender),
-		analysis.Does("stops the receiver with", stop, r.lastChannel), analysis.Blocks("sends on", send.Mark, send.channel))
+	stop, sends := r.lastCause, analysis.Blocks("sends on", send.Mark, send.channel)
+	cause := stacks.Function(send.G.Entry)
+	if send.G.Testing || send.G.Tested {
+		cause = ""
+	}
+	f := l.Describe(finding.Leak, finding.Predicted, idOfWait(sends.Role+" "+stacks.Function(send.Stack.Site()), cause),
+		analysis.Does("stops the receiver with", stop, r.lastChannel), sends)
 	f.Test = analysis.TestOf(send.Mark, stop)
 	f.Message = fmt.Sprintf("%s can send on %s after %s has stopped receiving", stacks.Who(send.Stack), f.Sites[1].Object, stacks.Who(r.selects))
 	f.Detail = "Nothing orders the send before the stop. If the stop comes first, the send blocks for ever."

@@ -108,8 +108,10 @@ func id(n *waitfor.Node) string {
 	case !n.Testing:
 		cause = stacks.Function(n.Entry)
 	}
-	return finding.ID(finding.Leak, n.WaitID()+" after "+cause)
+	return idOfWait(n.WaitID(), cause)
 }
+
+func idOfWait(wait, cause string) string { return finding.ID(finding.Leak, wait+" after "+cause) }
 
 // heldAgainst returns an edge of n that leads to a hold, an abandoned one if there is any.
 func heldAgainst(n *waitfor.Node) (edge waitfor.Edge) {
